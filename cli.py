@@ -1,0 +1,6 @@
+"""`python cli.py ...` equals `comstat ...`."""
+
+from comstat.commands import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,4 @@
+from comstat.commands import main
+
+if __name__ == "__main__":
+    main()

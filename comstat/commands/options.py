@@ -1,0 +1,193 @@
+"""The options that say which model to use and where: shared by the commands."""
+
+import functools
+import sys
+import warnings
+from collections.abc import Callable, Iterable
+from contextlib import redirect_stdout
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from comstat.commands import syntax
+from comstat.commands.syntax import Range, Value
+from comstat.errors import ModelError, ModelWarning
+
+if TYPE_CHECKING:
+    from comstat.modelling.model import Model
+
+Callback = Callable[..., Any]
+
+SOLVERS = ("auto", "newton", "homotopy", "revision", "tatonnement")
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A loaded model, with the values of --set that are parameters and those of --start."""
+
+    model: "Model"
+    given: dict[str, Any]
+    start: dict[str, Any] | None
+
+    def starting_at(self, ranges: Iterable[Range]) -> dict[str, Any]:
+        """`given`, followed by the FROM of each range that has one."""
+        given = dict(self.given)
+        for span in ranges:
+            if span.start is None:
+                continue
+            if given.pop(span.name, span.start) != span.start:
+                message = f"{span.name} starts at the FROM of its range, not at its --set value."
+                warnings.warn(message, ModelWarning, stacklevel=2)
+            given[span.name] = span.start
+        return given
+
+
+@dataclass(frozen=True)
+class Request:
+    """MODEL and its options, as typed."""
+
+    model: str
+    settings: tuple[str, ...]
+    starts: tuple[str, ...]
+    swaps: tuple[str, ...]
+    solve: int | None
+    recalibrate: bool
+    definitions: tuple[str, ...]
+
+    def load(self, *, exact: bool = False) -> Setup:
+        """With `exact`, as under --digits, typed numbers that floats would spoil are Fractions."""
+        from comstat.commands.output import refuse_overwriting
+        from comstat.commands.settings import sorted_settings
+        from comstat.loading.model_file import open_model
+
+        start = syntax.values(self.starts, "--start", exact=exact)
+        swaps = [_swap(text) for text in self.swaps]
+        with redirect_stdout(sys.stderr):  # what a model file prints must not spoil JSON or CSV
+            file = open_model(self.model)
+            options, given = sorted_settings(self.settings, file, exact=exact)
+            model = file.load(options | self._gams_options(file.is_gams))
+        refuse_overwriting(file.files)
+        for parameter, variable in swaps:
+            model = model.swapped(parameter, variable)
+        return Setup(model, given, start or None)
+
+    def _gams_options(self, is_gams: bool) -> dict[str, Any]:
+        define = dict(syntax.assignment(text, "--define") for text in self.definitions)
+        options = only_given(solve=self.solve, recalibrate=self.recalibrate, define=define or None)
+        if options and not is_gams:
+            raise ModelError(f"--{next(iter(options))} is for .gms files, not for {self.model}.")
+        return options
+
+
+def _swap(text: str) -> tuple[str, str]:
+    match syntax.names((text,)):
+        case [parameter, variable]:
+            return parameter, variable
+    raise ModelError(f"--swap {text}: write --swap PARAMETER,VARIABLE.")
+
+
+def only_given(**options: Any) -> dict[str, Any]:
+    """The options that were typed, so that the Python defaults hold for the others."""
+    return {name: v for name, v in options.items() if v is not None and v is not False}
+
+
+def ranges(texts: tuple[str, ...], flag: str = "--vary", *, exact: bool = False) -> list[Range]:
+    found = [syntax.parameter_range(text, flag, exact=exact) for text in texts]
+    names = [span.name for span in found]
+    for name in names:
+        if names.count(name) > 1:
+            raise ModelError(f"{flag} names {name} twice.")
+    return found
+
+
+def targets(spans: Iterable[Range]) -> dict[str, Value]:
+    return {span.name: span.end for span in spans}
+
+
+def bundled(name: str, kind: Any, *options: Callable[[Callback], Callback]) -> Callback:
+    """A decorator that adds `options`, and passes them on as one argument: the dataclass `kind`."""
+
+    def decorate(callback: Callback) -> Callback:
+        @functools.wraps(callback)
+        def bundling(**typed: Any) -> Any:
+            own = {
+                field.name: typed.pop(field.name) for field in fields(kind) if field.name in typed
+            }
+            return callback(**typed, **{name: kind(**own)})
+
+        decorated: Callback = bundling
+        for option in reversed(options):
+            decorated = option(decorated)
+        return decorated
+
+    return decorate
+
+
+define_option = click.option(
+    "--define",
+    "definitions",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="GAMS: set the compile-time variable %NAME%.",
+)
+model_options = bundled(
+    "request",
+    Request,
+    click.argument("model"),
+    click.option(
+        "--set",
+        "settings",
+        multiple=True,
+        metavar="NAME=VALUE",
+        help="Set an option of the model's build function, or else a parameter. A list is 1,2,3.",
+    ),
+    click.option(
+        "--start", "starts", multiple=True, metavar="NAME=VALUE", help="Another starting guess."
+    ),
+    click.option(
+        "--swap",
+        "swaps",
+        multiple=True,
+        metavar="PARAMETER,VARIABLE",
+        help="Solve for the parameter, and take the variable or output as given.",
+    ),
+    click.option(
+        "--solve",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="GAMS: use the model and data of the Nth solve (default 1).",
+    ),
+    click.option(
+        "--recalibrate",
+        is_flag=True,
+        help="GAMS: what the file computed from a changed number changes with it.",
+    ),
+    define_option,
+)
+
+vary_option = click.option(
+    "--vary",
+    multiple=True,
+    required=True,
+    metavar="NAME=FROM:TO",
+    help="The parameter to move; NAME=:TO starts at its own value. Several move together.",
+)
+show_option = click.option(
+    "--show",
+    multiple=True,
+    metavar="NAME,...",
+    callback=lambda _context, _option, texts: syntax.names(texts) or None,
+    help="The names to report; * is a wildcard.",
+)
+solver_option = click.option(
+    "--solver", type=click.Choice(SOLVERS), help="How to find the first point (default auto)."
+)
+method_option = click.option(
+    "--method",
+    type=click.Choice(["taylor", "adjoint"]),
+    help="Taylor series (the default), or the adjoint and determinant equations.",
+)
+digits_option = click.option(
+    "--digits", type=click.IntRange(min=1), metavar="N", help="Compute to N correct digits."
+)

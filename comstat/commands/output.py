@@ -1,0 +1,125 @@
+"""The options that say where a result goes, and the exit status that it earns."""
+
+import io
+import os
+import sys
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NoReturn
+
+import click
+
+from comstat.commands.messages import STOPPED, say
+from comstat.commands.options import bundled
+from comstat.errors import ModelError
+from comstat.report import files
+from comstat.report.layout import Document, Room
+
+_FORMAT_BY_SUFFIX = {".txt": "table", ".csv": "csv", ".json": "json"}
+
+
+@dataclass
+class Output:
+    """Where a result goes. Making one refuses files that cannot be written."""
+
+    format: str
+    file: Path | None
+    plot: Path | None = None
+
+    def __post_init__(self) -> None:
+        if self.file == Path("-"):
+            self.file = None
+        self.format = self.format or _format_of(self.file)
+        if self.plot:
+            files.plot_format(self.plot)
+        for path in filter(None, [self.file, self.plot]):
+            claim(path)
+
+    @property
+    def is_for_reading(self) -> bool:
+        """Whether this is a table on standard output, which shows only what fits."""
+        return self.format == "table" and self.file is None
+
+    def finish(
+        self, document: Document, *, figure: Callable[[], Any] | None = None, chosen: bool = False
+    ) -> NoReturn:
+        """Write the document, then the figure if --plot asks for it, and exit.
+
+        `chosen` says that the user picked the names, so a table leaves none of them out.
+        """
+        completed = document["status"] == "completed"
+        try:
+            self._write(document, chosen)
+        finally:  # a closed pipe or a full disk does not cost the picture
+            if self.plot and figure:
+                files.save_figure(figure(), self.plot)
+        if self.plot and not figure:
+            say(f"There is nothing to draw, so {self.plot} was not written.")
+        on_screen = self.is_for_reading and sys.stdout.isatty()
+        if self.file or not (completed or on_screen):
+            say(document["message"])
+        raise click.exceptions.Exit(0 if completed else STOPPED)
+
+    def _write(self, document: Document, chosen: bool) -> None:
+        from comstat.report.text import terminal_room
+        from comstat.report.writers import write
+
+        if self.file:
+            with files.text_file(self.file) as stream:
+                write(document, stream, self.format, Room(complete=True))
+            return
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            encoding = None if self.format == "table" else "utf-8"
+            sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+        write(document, sys.stdout, self.format, terminal_room(chosen=chosen))
+        sys.stdout.flush()
+
+
+def _format_of(file: Path | None) -> str:
+    if file is None:
+        return "table"
+    if file.suffix.lower() not in _FORMAT_BY_SUFFIX:
+        raise ModelError(f"-o {file}: end the name in .csv, .json or .txt, or add --format.")
+    return _FORMAT_BY_SUFFIX[file.suffix.lower()]
+
+
+def claim(path: Path) -> None:
+    """Refuse an output file that cannot be written, or that another option also names."""
+    files.check_writable(path)
+    claimed = _claimed()
+    if os.path.realpath(path) in claimed:
+        raise ModelError(f"Two outputs would both be written to {path}.")
+    claimed[os.path.realpath(path)] = path
+
+
+def refuse_overwriting(inputs: Iterable[str | Path]) -> None:
+    for source in inputs:
+        if path := _claimed().get(os.path.realpath(source)):
+            raise ModelError(f"Cannot write {path}: this run reads it.")
+
+
+def _claimed() -> dict[str, Path]:
+    claimed: dict[str, Path] = click.get_current_context().meta.setdefault("comstat.outputs", {})
+    return claimed
+
+
+FILE = click.Path(path_type=Path, readable=False)
+
+_WRITING = (
+    click.option(
+        "--format",
+        type=click.Choice(["table", "csv", "json"], case_sensitive=False),
+        help="The default is table, or what the name of the -o file says.",
+    ),
+    click.option(
+        "-o", "--output", "file", type=FILE, metavar="FILE", help="Write to a .csv, .json or .txt."
+    ),
+)
+output_options = bundled("output", Output, *_WRITING)
+output_and_plot_options = bundled(
+    "output",
+    Output,
+    *_WRITING,
+    click.option("--plot", type=FILE, metavar="FILE", help="Draw to a .png, .svg or .pdf."),
+)

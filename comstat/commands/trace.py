@@ -1,0 +1,97 @@
+from typing import Any
+
+import click
+
+from comstat.commands import syntax
+from comstat.commands.messages import progress_bar, say
+from comstat.commands.options import (
+    Request,
+    digits_option,
+    method_option,
+    model_options,
+    only_given,
+    ranges,
+    show_option,
+    solver_option,
+    targets,
+    vary_option,
+)
+from comstat.commands.output import Output, output_and_plot_options
+
+_MOST_POINTS = 1_000_001
+
+
+@click.command()
+@vary_option
+@model_options
+@show_option
+@click.option(
+    "--points",
+    type=click.IntRange(2, _MOST_POINTS),
+    default=21,
+    metavar="N",
+    help="Rows at N evenly spaced values (default 21). Accuracy does not depend on N.",
+)
+@click.option("--derivatives", is_flag=True, help="Add the derivative of each column.")
+@click.option("--determinant", is_flag=True, help="Add the determinant of the Jacobian.")
+@click.option("--stability", is_flag=True, help="Add the number of unstable roots.")
+@click.option("--watch", multiple=True, metavar="NAME=VALUE", help="Find where NAME crosses VALUE.")
+@click.option("--signs", is_flag=True, help="Say where each quantity rises, falls or is constant.")
+@click.option("--decompose", is_flag=True, help="Split each change among the --vary options.")
+@click.option("--branches", is_flag=True, help="Also follow the paths that cross this one.")
+@method_option
+@click.option("--step", metavar="H", help="Use the adjoint method's fixed-step scheme.")
+@solver_option
+@digits_option
+@output_and_plot_options
+def command(
+    request: Request,
+    vary: tuple[str, ...],
+    show: list[str] | None,
+    points: int,
+    derivatives: bool,
+    determinant: bool,
+    watch: tuple[str, ...],
+    step: str | None,
+    output: Output,
+    **keywords: Any,
+) -> None:
+    """Follow the equilibrium of MODEL as parameters move, across every corner.
+
+    \b
+    Example: comstat trace open-economy --vary PX=0.5:2 --plot regimes.png
+    """
+    exact = keywords["digits"] is not None
+    spans = ranges(vary, exact=exact)
+    keywords["watch"] = _watched(watch, exact) or None
+    if step is not None:
+        keywords["step"] = syntax.number(step, f"--step {step}")
+        keywords["method"] = keywords["method"] or "adjoint"
+    setup = request.load(exact=exact)
+    try:
+        with progress_bar("Tracing") as progress:
+            path = setup.model.trace(
+                targets(spans),
+                given=setup.starting_at(spans),
+                start=setup.start,
+                progress=progress,
+                **only_given(**keywords),
+            )
+    except KeyboardInterrupt as interruption:
+        if (partial := getattr(interruption, "trace", None)) is None:
+            raise
+        path = partial
+    if output.format == "csv" and (keywords["signs"] or keywords["decompose"]):
+        say("Warning: CSV holds only the rows. Signs and contributions are in the table and JSON.")
+    document = path.to_dict(points, show=show, derivatives=derivatives, determinant=determinant)
+    figure = None if path.status == "unsolved" else lambda: path.plot(show=show)
+    output.finish(document, figure=figure, chosen=bool(show))
+
+
+def _watched(texts: tuple[str, ...], exact: bool) -> dict[str, Any]:
+    """Each name's value, or the list of them if it is watched at several."""
+    levels: dict[str, list[Any]] = {}
+    for text in texts:
+        for name, value in syntax.values((text,), "--watch", exact=exact).items():
+            levels.setdefault(name, []).extend(value if isinstance(value, list) else [value])
+    return {name: values if len(values) > 1 else values[0] for name, values in levels.items()}

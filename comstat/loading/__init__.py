@@ -1,0 +1,21 @@
+"""Cases and files into models."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from comstat.modelling.model import Model
+
+
+def load(case_or_path: str | os.PathLike[str], /, **options: Any) -> "Model":
+    """The model of a bundled case, a `.py` file or a `.gms` file.
+
+    A `.py` file is a program, and is run. It defines `model`, or a function `build` that is
+    called with `options`. The options of a `.gms` file are `solve=1`, the solve statement whose
+    model and data to take, and `recalibrate=False`.
+
+    Raises ModelError, with the file and line if the fault is the model's own.
+    """
+    from comstat.loading.model_file import open_model
+
+    return open_model(case_or_path).load(options)

@@ -1,0 +1,1 @@
+"""Results for reading and for other programs: tables, CSV, JSON and plots."""

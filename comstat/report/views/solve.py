@@ -1,0 +1,92 @@
+"""One equilibrium."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from comstat.errors import listing
+from comstat.report.layout import Block, Cell, Document, Room, Table, counted, numeral
+
+_MOST_VALUES = 120
+_ELEMENTS_OF_A_LARGE_ARRAY = 5
+_MOST_STEPS = 40
+
+
+def blocks(document: Document, room: Room) -> Iterator[Block]:
+    if document["values"]:
+        yield _values(document, room)
+    if history := document.get("history"):
+        yield _history(history, room)
+    yield closing(document, "iterations")
+
+
+def records(document: Document) -> Iterator[Sequence[Any]]:
+    yield ["name", "value", "note"]
+    notes = _notes(document)
+    for name, value in document["values"].items():
+        yield [name, value, notes.get(name, "")]
+
+
+def closing(document: Document, work: str) -> str:
+    """The message, then what is not unique, and how well the equations hold."""
+    lines = [document["message"]]
+    if document.get("non_unique"):
+        lines.append(f"Not unique: {listing(document['non_unique'], 12)}.")
+    figures = [counted(document[work], work.removesuffix("s"))] if document.get(work) else []
+    if document.get("max_residual") is not None:
+        figures.append(f"largest residual {float(document['max_residual']):.1e}")
+    if dropped := document.get("dropped"):
+        largest = sorted(dropped, key=lambda name: -abs(float(dropped[name] or 0)))
+        sizes = [f"{name} ({_residual(dropped[name])})" for name in largest]
+        figures.append(f"dropped {listing(sizes, 4)}")
+    if figures:
+        summary = "; ".join(figures)
+        lines.append(f"{summary[0].upper()}{summary[1:]}.")
+    return "\n".join(lines)
+
+
+def _residual(value: Any) -> str:
+    return "undefined" if value is None else f"residual {float(value):.2g}"
+
+
+def _notes(document: Document) -> dict[str, str]:
+    notes = dict.fromkeys(document.get("at_lower", ()), "at its lower bound")
+    notes |= dict.fromkeys(document.get("at_upper", ()), "at its upper bound")
+    for name in document.get("non_unique", ()):
+        notes[name] = f"{notes[name]}, not unique" if name in notes else "not unique"
+    return notes
+
+
+def _values(document: Document, room: Room) -> Table:
+    values, notes = document["values"], _notes(document)
+    names = list(values)
+    if not (room.complete or room.chosen) and len(names) > _MOST_VALUES:
+        names = _sample(names)
+    rows: list[list[Cell]] = [[name, numeral(values[name], 10)] for name in names]
+    header = ["name", "value"]
+    if any(name in notes for name in names):
+        header.append("note")
+        rows = [[*row, notes.get(name, "")] for name, row in zip(names, rows, strict=True)]
+    note = ""
+    if len(names) < len(values):
+        note = f"{len(names)} of {len(values):,} values. Choose with --show; -o FILE writes all."
+    return Table(header, rows, title=document.get("model", ""), note=note)
+
+
+def families(names: Sequence[str]) -> dict[str, list[str]]:
+    """Element names by the name of their array, in order."""
+    grouped: dict[str, list[str]] = {}
+    for name in names:
+        grouped.setdefault(name.partition("[")[0], []).append(name)
+    return grouped
+
+
+def _sample(names: Sequence[str]) -> list[str]:
+    leading = (members[:_ELEMENTS_OF_A_LARGE_ARRAY] for members in families(names).values())
+    return [name for members in leading for name in members][:_MOST_VALUES]
+
+
+def _history(history: Sequence[Any], room: Room) -> Table:
+    rows: list[list[Cell]] = [[step, numeral(gap, 5)] for step, gap in enumerate(history)]
+    if not room.complete and len(rows) > _MOST_STEPS:
+        rows[_MOST_STEPS // 2 : -_MOST_STEPS // 2] = [[numeral("..."), None]]
+    return Table(["step", "largest |demand/supply - 1|"], rows)

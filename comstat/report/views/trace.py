@@ -1,0 +1,170 @@
+"""A path: its rows, events and regimes, and what the analyses found along it."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
+from typing import Any
+
+from comstat.errors import listing
+from comstat.report.layout import Block, Cell, Document, Room, Table, counted, first, numeral
+from comstat.report.views import trace_rows
+from comstat.report.views.solve import closing
+
+_MOST_LINES = 40
+_MOST_NAMES = 120
+_EVENT_DIGITS = 11
+
+_CORNERS = {
+    "lower": ("reaches its lower bound", "reach their lower bounds"),
+    "upper": ("reaches its upper bound", "reach their upper bounds"),
+    "interior": ("leaves its bound", "leave their bounds"),
+}
+_WITHOUT_NAME = {
+    "fold": "the path turns back",
+    "vertical": "the parameter stands still while variables move",
+    "branch": "another path crosses this one",
+    "hopf": "a pair of complex roots changes stability",
+}
+_SIGNS = {"+": "rises", "-": "falls", "0": "is constant"}
+
+
+def blocks(document: Document, room: Room) -> Iterator[Block]:
+    if len(document["regime"]):
+        yield trace_rows.table(document, room)
+        for section in (_events, _regimes, _signs, _contributions):
+            yield from section(document, room)
+    yield closing(document, "steps")
+    branches = document.get("branches") or ()
+    for number, branch in enumerate(branches, 1):
+        yield f"Branch {number} of {len(branches)}"
+        yield from blocks(branch, room)
+
+
+def records(document: Document) -> Iterator[Sequence[Any]]:
+    """A record for each row. Branches follow the path, told apart by the column `branch`."""
+    names = list(document["columns"])
+    paths = [document, *(document.get("branches") or ())]
+    extra = ["regime", "event", "branch"][: 3 if "branches" in document else 2]
+    yield names + [f"({heading})" if heading in names else heading for heading in extra]
+    for number, path in enumerate(paths):
+        happenings: dict[int, list[str]] = {}
+        for row, _, kind, text in _happenings(path["events"], most=None):
+            happenings.setdefault(row, []).append(f"{kind}: {text}")
+        for row, values in enumerate(trace_rows.by_row(path["columns"], names)):
+            marks = [path["regime"][row], "; ".join(happenings.get(row, ())), number]
+            yield [*values, *marks[: len(extra)]]
+
+
+def _happenings(events: Any, most: int | None) -> Iterator[tuple[int, Any, str, str]]:
+    """The row, place, kind and description of the events, with tied corners as one."""
+
+    def sameness(event: Document) -> tuple[Any, ...]:
+        return event["row"], event["kind"], event.get("to"), event.get("unique", True)
+
+    for (row, kind, to, unique), group in groupby(events, sameness):
+        alike = [(event["at"], event.get("name"), _described(event)) for event in group]
+        if kind == "corner":
+            names = listing([name for _, name, _ in alike], most or len(alike))
+            remark = "" if unique else " (not unique)"
+            yield row, alike[0][0], kind, f"{names} {_CORNERS[to][len(alike) > 1]}{remark}"
+        else:
+            yield from ((row, at, kind, text) for at, _, text in alike)
+
+
+def _described(event: Document) -> str:
+    kind, name = event["kind"], event.get("name")
+    if kind == "corner":
+        return ""
+    if event.get("message"):
+        return str(event["message"])
+    if kind in _WITHOUT_NAME:
+        return _WITHOUT_NAME[kind]
+    if kind == "kink":
+        return f"{name or 'a function'} changes sides"
+    value = numeral(event.get("value", event.get("values", {}).get(name)), 10)
+    if kind == "crossing":
+        return f"{name} crosses {value or 'the watched value'}"
+    return f"{name} has {'a ' + event['to'] if event.get('to') else 'an extremum'}" + (
+        f", {value}" if value else ""
+    )
+
+
+def _events(document: Document, room: Room) -> Iterator[Block]:
+    if not len(document["events"]):
+        return
+    happenings = list(_happenings(document["events"], room.limit(6)))
+    title, note = "Events", ""
+    if not room.complete and len(happenings) > _MOST_LINES:
+        kinds = Counter(event["kind"] for event in document["events"])
+        title = f"Events: {listing([counted(count, kind) for kind, count in kinds.items()], 9)}"
+        # The rarer kinds come first, so that a fold is not lost among thousands of corners.
+        rarest = sorted(range(len(happenings)), key=lambda line: kinds[happenings[line][2]])
+        note = f"Events at {_MOST_LINES} of {len(happenings):,} points; -o FILE writes all."
+        happenings = [happenings[line] for line in sorted(rarest[:_MOST_LINES])]
+    rows = [[numeral(at, _EVENT_DIGITS), kind, text] for _, at, kind, text in happenings]
+    yield Table([document["parameter"], "event", "what happens"], rows, title, note)
+
+
+def _regimes(document: Document, room: Room) -> Iterator[Block]:
+    regimes = document["regimes"]
+    if len(regimes) == 1 and not (regimes[0]["at_lower"] or regimes[0]["at_upper"]):
+        return
+    places = document["columns"][document["parameter"]]
+    spans = []
+    for regime, group in groupby(range(len(places)), document["regime"].__getitem__):
+        rows = list(group)
+        spans.append((regime, rows[0], min(rows[-1] + 1, len(places) - 1)))
+    note = ""
+    if not room.complete and len(spans) > _MOST_LINES // 2:
+        note = f"The first and the last of {len(spans):,} stretches; -o FILE writes all."
+        spans = [spans[0], spans[-1]]
+    lines = [
+        [number, numeral(places[a]), numeral(places[b]), regime_in_words(regimes[number])]
+        for number, a, b in spans
+    ]
+    yield Table(["regime", "from", "to", "variables on a bound"], lines, "Regimes", note)
+
+
+def regime_in_words(regime: Document, most: int = 6) -> str:
+    sides = [
+        f"{side}: {listing(names, most)}"
+        for side in ("lower", "upper")
+        if (names := regime[f"at_{side}"])
+    ]
+    return "; ".join(sides) or "none"
+
+
+def _names(document: Document, key: str, room: Room) -> tuple[Sequence[str], str]:
+    return first(list(document[key]), None if room.chosen else room.limit(_MOST_NAMES), "name")
+
+
+def _signs(document: Document, room: Room) -> Iterator[Block]:
+    if not document.get("signs"):
+        return
+    names, note = _names(document, "signs", room)
+    rows: list[list[Cell]] = []
+    for name in names:
+        spans, rest = first(document["signs"][name], room.limit(_MOST_LINES // 2), "interval")
+        if rest and not note:
+            note = f"{name}: {rest}"
+        for number, span in enumerate(spans):
+            ends = [numeral(span[end], _EVENT_DIGITS) for end in ("from", "to")]
+            rows.append(["" if number else name, *ends, f"{span['sign']} {_SIGNS[span['sign']]}"])
+    yield Table(["name", "from", "to", "sign"], rows, f"Signs, over {document['parameter']}", note)
+
+
+def _contributions(document: Document, room: Room) -> Iterator[Block]:
+    if not document.get("contributions"):
+        return
+    names, note = _names(document, "contributions", room)
+    yield _shares(document["contributions"], names, "Contributions to the total change", note)
+
+
+def _shares(shares: Mapping[str, Any], names: Sequence[str], title: str, note: str) -> Table:
+    causes = list(shares[names[0]])
+    rows: list[list[Cell]] = []
+    for name in names:
+        parts = [shares[name][cause] for cause in causes]
+        total = None if None in parts else sum(map(float, parts))
+        rows.append([name, *map(numeral, parts), total])
+    return Table(["name", *causes, "total"], rows, title, note)

@@ -1,0 +1,82 @@
+"""Documents to streams, as a table, CSV or JSON, a piece at a time.
+
+Wherever a document has a list it may have any iterable, and for a dict any Mapping, so that a
+large result is computed while it is written.
+"""
+
+import csv
+import json
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, TextIO
+
+from comstat.report import text, views
+from comstat.report.layout import Document, Room
+
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_LEVELS_ON_OWN_LINES = 2
+
+_encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
+
+
+def write(document: Document, stream: TextIO, format: str, room: Room) -> None:
+    if format == "json":
+        stream.writelines(_json(document, 0))
+        stream.write("\n")
+    elif format == "csv":
+        write_csv(views.records(document), stream)
+    else:
+        stream.writelines(line + "\n" for line in text.lines(document, room))
+
+
+def write_csv(records: Iterable[Sequence[Any]], stream: TextIO) -> None:
+    """Numbers keep all their digits; what is missing or not finite is an empty cell."""
+    csv.writer(stream, lineterminator="\n").writerows(map(_csv_cell, row) for row in records)
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, str):
+        # After an apostrophe a spreadsheet shows a formula as text, and does not run it.
+        is_formula = _FORMULA.match(value) and not _NUMBER.fullmatch(value)
+        return ("'" if is_formula else "") + value.replace("\r", " ")
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value
+
+
+def _json(value: Any, level: int) -> Iterator[str]:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        finite = not isinstance(value, float) or math.isfinite(value)
+        yield _encode(value if finite else None)
+        return
+    if level >= _LEVELS_ON_OWN_LINES or _is_flat_list(value):
+        try:
+            yield _encode(value)
+            return
+        except (TypeError, ValueError):
+            pass  # something inside is lazy or not finite, so go through it
+    yield from _json_items(value, level)
+
+
+def _is_flat_list(value: Any) -> bool:
+    return isinstance(value, list) and not (value and isinstance(value[0], Mapping))
+
+
+def _json_items(value: Iterable[Any], level: int) -> Iterator[str]:
+    items: Iterable[tuple[str, Any]]
+    if isinstance(value, Mapping):
+        brackets, items = "{}", ((f"{_encode(str(key))}: ", item) for key, item in value.items())
+    else:
+        brackets, items = "[]", (("", item) for item in value)
+    margin = "\n" + "  " * level if level < _LEVELS_ON_OWN_LINES else ""
+    yield brackets[0]
+    separator = ""
+    for key, item in items:
+        yield separator + (margin + "  " if margin else " " * len(separator)) + key
+        yield from _json(item, level + 1)
+        separator = ","
+    yield (margin if separator else "") + brackets[1]
