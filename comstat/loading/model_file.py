@@ -8,6 +8,7 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib.util import decode_source
+from numbers import Real
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -27,6 +28,13 @@ _serial = itertools.count(1)
 
 def open_model(case_or_path: str | os.PathLike[str]) -> "ModelFile":
     return ModelFile(find_model(case_or_path))
+
+
+def _plain(default: Any) -> Any:
+    """The default if a worker can be sure to unpickle it, and otherwise None."""
+    if isinstance(default, list | tuple):
+        return default if all(_plain(item) is not None for item in default) else None
+    return default if isinstance(default, Real | str) or hasattr(default, "tolist") else None
 
 
 class ModelFile:
@@ -54,19 +62,15 @@ class ModelFile:
             self._read_signature()
 
     def has_option(self, name: str) -> bool:
-        """Whether `build` takes this name. For **options, whether it looks the name up there."""
-        if name in self.options or not self._other_options:
-            return name in self.options
-        quoted, others = f"""["']{re.escape(name)}["']""", self._other_options
-        look_up = rf"\b{others}(\[|\.\w+\()\s*{quoted}|{quoted}\s+(not\s+)?in\s+{others}\b"
-        return bool(re.search(look_up, self._text()))
+        return name in self.options or name in self._looked_up_options()
 
     def load(self, options: Mapping[str, Any]) -> "Model":
         """The model, which remembers where it came from."""
         with recording(self.files):
             model = self.build(options)
-        names = () if self.is_gams else tuple(dict.fromkeys([*self.options, *options]))
-        model.origin = Origin(str(self._location), os.getcwd(), dict(options), names, self.files)
+        defaults = {name: _plain(argument.default) for name, argument in self.options.items()}
+        defaults |= dict.fromkeys(self._looked_up_options())
+        model.origin = Origin(str(self._location), os.getcwd(), dict(options), defaults, self.files)
         return model
 
     def build(self, options: Mapping[str, Any]) -> "Model":
@@ -89,6 +93,14 @@ class ModelFile:
             what = "nothing" if built is None else f"a {type(built).__name__}"
             raise ModelError(f"{self.path}: build returned {what}. End it with `return model`.")
         return built
+
+    def _looked_up_options(self) -> list[str]:
+        """The names that a `build` with **options looks up in them."""
+        if not (others := self._other_options):
+            return []
+        quoted = r"""["'](\w+)["']"""
+        look_up = rf"\b{others}(?:\[|\.\w+\()\s*{quoted}|{quoted}\s+(?:not\s+)?in\s+{others}\b"
+        return [a or b for a, b in re.findall(look_up, self._text()) if a + b not in self.options]
 
     def _check(self, options: Mapping[str, Any]) -> None:
         known = _GAMS_OPTIONS if self.is_gams else tuple(self.options)

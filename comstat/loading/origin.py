@@ -26,14 +26,19 @@ class Origin:
     folder: str
     """The working folder at the time, from which relative names were read."""
     options: Mapping[str, Any]
-    option_names: tuple[str, ...]
+    defaults: Mapping[str, Any]
+    """Every option of `build`, with its default if that is plain data."""
     files: Mapping[str, bytes] = field(repr=False)
     swaps: tuple[tuple[str, str], ...] = ()
     _site: "list[_Site]" = field(default_factory=list, init=False, repr=False, compare=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        carried = (self.path, self.folder, self.options, self.option_names, self.files, self.swaps)
+        carried = (self.path, self.folder, self.options, self.defaults, self.files, self.swaps)
         return Origin, carried
+
+    @property
+    def option_names(self) -> tuple[str, ...]:
+        return tuple(self.defaults)
 
     def swapped(self, parameter: str, variable: str) -> "Origin":
         return replace(self, swaps=(*self.swaps, (parameter, variable)))
@@ -48,10 +53,10 @@ class Origin:
     def fingerprint(self) -> list[Any]:
         """What the model is made from, wherever its files lie."""
         contents = sorted(hashlib.sha256(data).hexdigest() for data in self.files.values())
-        options = {name: self._named_file(value) or value for name, value in self.options.items()}
+        options = {**self.defaults, **self.options}
         for name, value in options.items():
-            if isinstance(value, str) and value in self.files:
-                options[name] = hashlib.sha256(self.files[value]).hexdigest()
+            if file := self._named_file(value):
+                options[name] = hashlib.sha256(self.files[file]).hexdigest()
         return [contents, options, self.swaps]
 
     def build(self, changes: Mapping[str, Any]) -> "Model":

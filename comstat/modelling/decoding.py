@@ -86,7 +86,7 @@ def _alphabet(letters: str, *, mixes_with_ascii: bool = True) -> Callable[[str],
         if not foreign:
             return True
         if mixes_with_ascii:
-            fits = len(foreign) <= max(2 * len(part) / 3, 1)
+            fits = len(foreign) <= max(0.75 * len(part), 1)
         else:
             fits = len(foreign) == len(part) > 1
         cased = part.islower() or part.istitle() or part.replace("ß", "").isupper()

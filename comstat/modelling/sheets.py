@@ -99,21 +99,20 @@ def _trimmed(cell: str) -> str:
 def _separator(text: str, source: str, keys: set[str]) -> str:
     """The separator under which most rows are as wide as a header."""
 
-    def fit(separator: str) -> tuple[bool, bool, int]:
+    def fit(separator: str) -> tuple[bool, int, bool]:
         try:
             rows = list(islice(_rows(text, separator, source), _ROWS_JUDGED))
         except ModelError:
-            return False, False, 0
+            return False, 0, False
         at = _header_position(rows, keys) if rows else None
         if at is None:
-            return False, False, 0
-        width = len(rows[at].cells)
-        named = _has_headings(rows[at], keys)
+            return False, 0, False
+        width, below = len(rows[at].cells), [row.cells for row in rows[at + 1 :]]
         if width > 1:
-            even = sum(1 < len(row.cells) <= width for row in rows[at:])
-            return named, even > 1 or len(rows) == 1, even
-        # One column. Separators that only pad its lines are no part of its cells.
-        return named, False, sum(_is_number(row.cells[0]) and len(row.cells) == 1 for row in rows)
+            fitting = sum(1 < len(cells) <= width for cells in below)
+        else:  # one column, whose lines a separator may pad
+            fitting = sum(len(cells) == 1 and _is_number(cells[0]) for cells in below)
+        return _has_headings(rows[at], keys), fitting, width > 1
 
     return max(["", *_SEPARATORS], key=fit)
 

@@ -58,17 +58,12 @@ def _notes(document: Document) -> dict[str, str]:
 
 def _values(document: Document, room: Room) -> Table:
     values, notes = document["values"], _notes(document)
-    names = list(values)
-    if not (room.complete or room.chosen) and len(names) > _MOST_VALUES:
-        names = _sample(names)
+    names, note = leading_elements(list(values), room)
     rows: list[list[Cell]] = [[name, numeral(values[name], 10)] for name in names]
     header = ["name", "value"]
     if any(name in notes for name in names):
         header.append("note")
         rows = [[*row, notes.get(name, "")] for name, row in zip(names, rows, strict=True)]
-    note = ""
-    if len(names) < len(values):
-        note = f"{len(names)} of {len(values):,} values. Choose with --show; -o FILE writes all."
     return Table(header, rows, title=document.get("model", ""), note=note)
 
 
@@ -80,9 +75,13 @@ def families(names: Sequence[str]) -> dict[str, list[str]]:
     return grouped
 
 
-def _sample(names: Sequence[str]) -> list[str]:
+def leading_elements(names: Sequence[str], room: Room) -> tuple[Sequence[str], str]:
+    """All the names, or if they are too many to read, the first few of each array and a note."""
+    if room.complete or room.chosen or len(names) <= _MOST_VALUES:
+        return names, ""
     leading = (members[:_ELEMENTS_OF_A_LARGE_ARRAY] for members in families(names).values())
-    return [name for members in leading for name in members][:_MOST_VALUES]
+    kept = [name for members in leading for name in members][:_MOST_VALUES]
+    return kept, f"{len(kept)} of {len(names):,} names. Choose with --show; -o FILE writes all."
 
 
 def _history(history: Sequence[Any], room: Room) -> Table:

@@ -8,10 +8,9 @@ from typing import Any
 from comstat.errors import listing
 from comstat.report.layout import Block, Cell, Document, Room, Table, counted, first, numeral
 from comstat.report.views import trace_rows
-from comstat.report.views.solve import closing
+from comstat.report.views.solve import closing, leading_elements
 
 _MOST_LINES = 40
-_MOST_NAMES = 120
 _EVENT_DIGITS = 11
 
 _CORNERS = {
@@ -64,11 +63,14 @@ def _happenings(events: Any, most: int | None) -> Iterator[tuple[int, Any, str, 
     for (row, kind, to, unique), group in groupby(events, sameness):
         alike = [(event["at"], event.get("name"), _described(event)) for event in group]
         if kind == "corner":
-            names = listing([name for _, name, _ in alike], most or len(alike))
-            remark = "" if unique else " (not unique)"
-            yield row, alike[0][0], kind, f"{names} {_CORNERS[to][len(alike) > 1]}{remark}"
+            words = corner_in_words([name for _, name, _ in alike], to, most)
+            yield row, alike[0][0], kind, words if unique else f"{words} (not unique)"
         else:
             yield from ((row, at, kind, text) for at, _, text in alike)
+
+
+def corner_in_words(names: Sequence[str], to: str, most: int | None = None) -> str:
+    return f"{listing(names, most or len(names))} {_CORNERS[to][len(names) > 1]}"
 
 
 def _described(event: Document) -> str:
@@ -134,14 +136,10 @@ def regime_in_words(regime: Document, most: int = 6) -> str:
     return "; ".join(sides) or "none"
 
 
-def _names(document: Document, key: str, room: Room) -> tuple[Sequence[str], str]:
-    return first(list(document[key]), None if room.chosen else room.limit(_MOST_NAMES), "name")
-
-
 def _signs(document: Document, room: Room) -> Iterator[Block]:
     if not document.get("signs"):
         return
-    names, note = _names(document, "signs", room)
+    names, note = leading_elements(list(document["signs"]), room)
     rows: list[list[Cell]] = []
     for name in names:
         spans, rest = first(document["signs"][name], room.limit(_MOST_LINES // 2), "interval")
@@ -156,7 +154,7 @@ def _signs(document: Document, room: Room) -> Iterator[Block]:
 def _contributions(document: Document, room: Room) -> Iterator[Block]:
     if not document.get("contributions"):
         return
-    names, note = _names(document, "contributions", room)
+    names, note = leading_elements(list(document["contributions"]), room)
     yield _shares(document["contributions"], names, "Contributions to the total change", note)
 
 

@@ -1,0 +1,1 @@
+"""Systematic sensitivity analysis: redraw, recalibrate, rerun the experiment, report the spread."""
