@@ -1,0 +1,67 @@
+"""Comparative statics along the whole path, across every change of regime.
+
+Names are imported when first used, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from comstat.errors import ModelError as ModelError
+    from comstat.errors import ModelWarning as ModelWarning
+    from comstat.errors import SolveError as SolveError
+    from comstat.loading import load as load
+    from comstat.modelling.expression import Expression as Expression
+    from comstat.modelling.functions import atan as atan
+    from comstat.modelling.functions import besselj as besselj
+    from comstat.modelling.functions import ces as ces
+    from comstat.modelling.functions import cos as cos
+    from comstat.modelling.functions import diff as diff
+    from comstat.modelling.functions import erf as erf
+    from comstat.modelling.functions import exp as exp
+    from comstat.modelling.functions import log as log
+    from comstat.modelling.functions import maximum as maximum
+    from comstat.modelling.functions import minimum as minimum
+    from comstat.modelling.functions import primitive as primitive
+    from comstat.modelling.functions import sin as sin
+    from comstat.modelling.functions import sqrt as sqrt
+    from comstat.modelling.functions import stack as stack
+    from comstat.modelling.functions import tan as tan
+    from comstat.modelling.functions import tanh as tanh
+    from comstat.modelling.functions import where as where
+    from comstat.modelling.model import Model as Model
+    from comstat.modelling.tables import read_table as read_table
+    from comstat.results.event import Event as Event
+    from comstat.results.solution import Solution as Solution
+    from comstat.results.trace import Trace as Trace
+
+_NAMES = {
+    "errors": "ModelError ModelWarning SolveError",
+    "loading": "load",
+    "modelling.expression": "Expression",
+    "modelling.functions": "atan besselj ces cos diff erf exp log maximum minimum primitive sin "
+    "sqrt stack tan tanh where",
+    "modelling.model": "Model",
+    "modelling.tables": "read_table",
+    "results.event": "Event",
+    "results.solution": "Solution",
+    "results.trace": "Trace",
+}
+_MODULES = {name: module for module, names in _NAMES.items() for name in names.split()}
+__all__ = sorted(_MODULES)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULES:
+            from comstat.errors import suggestion
+
+            raise AttributeError(f"comstat has no {name}.{suggestion(name, __all__)}")
+        globals()[name] = getattr(import_module(f"comstat.{_MODULES[name]}"), name)
+        return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Factor once, solve often: dense, sparse, complex and multiprecision; determinants."""

@@ -1,0 +1,177 @@
+"""Choosing between LAPACK and the sparse LU, and what can be read from the factors."""
+
+import math
+
+import numpy as np
+
+from comstat.linear.lu import Columns, Factors, Matrix, combine_columns, factor_sparse, solve
+from comstat.tape.arrays import Floats, Ints, Numbers
+from comstat.tape.kernel import kernel
+
+SMALL = 48
+"""Up to this size neither LAPACK nor a column ordering pays for its call."""
+DENSE_SHARE = 0.2
+LARGEST_DENSE = 6000
+
+
+class Factoriser:
+    """Factors the square matrices that are assembled from one stock of sparse rows."""
+
+    def __init__(self, row_start: Ints, entry_column: Ints, size: int, core: Ints, last: Ints):
+        """`core` are the rows that shape the column order; the columns `last` end it."""
+        row_length = row_start[1:] - row_start[:-1]
+        self._row_start, self._entry_column = row_start, entry_column
+        self.count = 0
+        """How many matrices have been factored."""
+        self._dense = (
+            SMALL < size <= LARGEST_DENSE and row_length[core].sum() > DENSE_SHARE * size**2
+        )
+        order = np.arange(size)
+        if size > SMALL and not self._dense:
+            order = _column_order(row_start, entry_column, size, core)
+        is_last = np.zeros(size, bool)
+        is_last[last] = True
+        order = np.concatenate([order[~is_last[order]], last])
+        self.columns = Columns(*_by_column(row_start, entry_column, size), order, row_length)
+
+    def factor(self, matrix: Matrix, tolerance: float) -> Factors:
+        self.count += 1
+        order, scales = self.columns.order, (matrix.slot_scale, matrix.column_scale)
+        if self._dense and matrix.entries.dtype == float and not matrix.skip.any():
+            factors = self._factor_dense(matrix, tolerance)
+            if factors:
+                return factors
+        factors = Factors(order, *factor_sparse(self.columns, matrix, tolerance), *scales)
+        if len(order) > SMALL:
+            filled = factors.lower_start[-1] + factors.upper_start[-1]
+            self._dense = len(order) <= LARGEST_DENSE and filled > 2 * DENSE_SHARE * len(order) ** 2
+        return factors
+
+    def _factor_dense(self, matrix: Matrix, tolerance: float) -> Factors | None:
+        """None if the matrix may be singular, which only the sparse LU can handle."""
+        from scipy.linalg.lapack import dgetrf
+
+        packed, swaps, _ = dgetrf(_transposed(self.columns, matrix).T, overwrite_a=True)
+        if not np.abs(packed.diagonal()).min() > tolerance:
+            return None
+        parts = _unpack(np.ascontiguousarray(packed.T), swaps)
+        return Factors(self.columns.order, *parts, matrix.slot_scale, matrix.column_scale)
+
+    def null_vector(self, matrix: Matrix, factors: Factors, moves: Floats) -> Floats:
+        """The direction that the matrix maps to 0 in which the skipped columns move by `moves`."""
+        return moves - solve(factors, combine_columns(self.columns, matrix, moves))
+
+
+def skipped(factors: Factors) -> tuple[Ints, Ints]:
+    """The columns that had no pivot, and the slots left over."""
+    steps = np.flatnonzero(factors.diagonal == 0)
+    return factors.order[steps], factors.pivot[steps]
+
+
+def log_determinant(factors: Factors) -> tuple[int, float]:
+    """The sign and log₁₀ of the unscaled determinant, with the skipped rows and columns left out."""
+    used = factors.diagonal != 0
+    parts = [factors.diagonal[used], 1 / factors.slot_scale[factors.pivot[used]]]
+    parts.append(1 / factors.column_scale[factors.order[used]])
+    slot_of_column = np.empty(len(used), np.int64)
+    slot_of_column[factors.order] = factors.pivot
+    swaps = _count_swaps(slot_of_column) + int((parts[0] < 0).sum())
+    logarithm = math.fsum(np.log10(np.abs(np.concatenate(parts).astype(float))))
+    return -1 if swaps % 2 else 1, logarithm
+
+
+def _column_order(row_start: Ints, entry_column: Ints, size: int, core: Ints) -> Ints:
+    """COLAMD's order. SciPy gives it only with a factorisation, so ask for a trivial one."""
+    from scipy import sparse
+    from scipy.sparse.linalg import spilu
+
+    shape = (len(row_start) - 1, size)
+    rows = sparse.csr_array((np.ones(len(entry_column)), entry_column, row_start), shape)[core]
+    rows.resize((size, size))
+    # The factorisation needs a full diagonal, and a matching keeps it from adding entries.
+    matched = sparse.csgraph.maximum_bipartite_matching(rows, perm_type="row")
+    matched[matched < 0] = np.setdiff1d(np.arange(size), matched)
+    pattern = sparse.csc_array(rows[matched] + 1e9 * sparse.eye_array(size))
+    pattern.indices, pattern.indptr = (
+        pattern.indices.astype(np.int32),
+        pattern.indptr.astype(np.int32),
+    )
+    return np.argsort(spilu(pattern, drop_tol=0.5, fill_factor=1, permc_spec="COLAMD").perm_c)
+
+
+@kernel
+def _by_column(row_start: Ints, entry_column: Ints, size: int) -> tuple[Ints, Ints, Ints]:
+    start = np.zeros(size + 1, np.int64)
+    for column in entry_column:
+        start[column + 1] += 1
+    for column in range(size):
+        start[column + 1] += start[column]
+    cursor = start.copy()
+    entries, rows = np.empty(len(entry_column), np.int32), np.empty(len(entry_column), np.int32)
+    for row in range(len(row_start) - 1):
+        for entry in range(row_start[row], row_start[row + 1]):
+            position = cursor[entry_column[entry]]
+            entries[position], rows[position] = entry, row
+            cursor[entry_column[entry]] += 1
+    return start, entries, rows
+
+
+@kernel
+def _transposed(columns: Columns, matrix: Matrix) -> Floats:
+    n = len(columns.order)
+    dense = np.zeros((n, n))
+    for k in range(n):
+        column = columns.order[k]
+        for position in range(columns.start[column], columns.start[column + 1]):
+            row = columns.row[position]
+            slot = matrix.slot[row]
+            if slot >= 0:
+                scale = matrix.weight[row] * matrix.slot_scale[slot] * matrix.column_scale[column]
+                dense[k, slot] += matrix.entries[columns.entry[position]] * scale
+    return dense
+
+
+@kernel
+def _unpack(
+    by_column: Floats, swaps: Ints
+) -> tuple[Ints, Numbers, Ints, Ints, Numbers, Ints, Ints, Numbers]:
+    """LAPACK's factors in the form of the sparse ones, so that one `solve` serves both."""
+    n = len(swaps)
+    pivot, diagonal = np.arange(n), np.empty(n)
+    for k in range(n):
+        pivot[k], pivot[swaps[k]] = pivot[swaps[k]], pivot[k]
+    room = n * (n - 1) // 2
+    lower_start, lower_slot, lower = (
+        np.zeros(n + 1, np.int64),
+        np.empty(room, np.int32),
+        np.empty(room),
+    )
+    upper_start, upper_slot, upper = (
+        np.zeros(n + 1, np.int64),
+        np.empty(room, np.int32),
+        np.empty(room),
+    )
+    below = above = 0
+    for k in range(n):
+        diagonal[k] = by_column[k, k]
+        for i in range(k):
+            if by_column[k, i] != 0:
+                upper_slot[above], upper[above] = pivot[i], by_column[k, i]
+                above += 1
+        for i in range(k + 1, n):
+            if by_column[k, i] != 0:
+                lower_slot[below], lower[below] = pivot[i], by_column[k, i]
+                below += 1
+        lower_start[k + 1], upper_start[k + 1] = below, above
+    return pivot, diagonal, lower_start, lower_slot, lower, upper_start, upper_slot, upper
+
+
+@kernel
+def _count_swaps(permutation: Ints) -> int:
+    swaps = 0
+    for i in range(len(permutation)):
+        while permutation[i] != i:
+            j = permutation[i]
+            permutation[i], permutation[j] = permutation[j], j
+            swaps += 1
+    return swaps

@@ -1,0 +1,223 @@
+"""A rank-revealing sparse LU (Gilbert and Peierls, 1988), for any type of number.
+
+A column with no usable pivot is skipped, and a row is left over for it. Solving then holds that
+unknown at 0 and ignores that row, which is right when the system is singular but consistent.
+No library does this, or lets a compiled kernel solve with its factors.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from comstat.tape.arrays import Flags, Floats, Ints, Numbers
+from comstat.tape.jacobian import grown
+from comstat.tape.kernel import inner, kernel
+
+THRESHOLD = 0.1
+"""A sparser row is preferred as pivot while its entry is at least this share of the largest."""
+
+
+class Columns(NamedTuple):
+    """A stock of sparse rows, listed by column, from which square matrices are assembled."""
+
+    start: Ints
+    entry: Ints
+    row: Ints
+    order: Ints
+    """The columns in an order that limits fill."""
+    row_length: Ints
+
+
+class Matrix(NamedTuple):
+    """Each slot is a weighted sum of rows from the stock. The scales bring entries near 1."""
+
+    entries: Numbers
+    slot: Ints
+    """For each row of the stock; −1 if it is not used."""
+    weight: Floats
+    slot_scale: Floats
+    column_scale: Floats
+    skip: Flags
+    """Columns to treat as having no pivot."""
+
+
+class Factors(NamedTuple):
+    """Step k eliminates column `order[k]` with slot `pivot[k]`. A zero diagonal marks a skip."""
+
+    order: Ints
+    pivot: Ints
+    diagonal: Numbers
+    lower_start: Ints
+    lower_slot: Ints
+    lower: Numbers
+    upper_start: Ints
+    upper_slot: Ints
+    upper: Numbers
+    slot_scale: Floats
+    column_scale: Floats
+
+
+@inner
+def _reach(
+    slot: int,
+    k: int,
+    step_of: Ints,
+    lower_start: Ints,
+    lower_slot: Ints,
+    work: Ints,
+    top: int,
+) -> int:
+    """Put the slots that `slot` fills in before `top` in work[3], in the order of elimination."""
+    seen, stack, cursor, found = work[0], work[1], work[2], work[3]
+    seen[slot], stack[0], depth = k, slot, 1
+    cursor[0] = lower_start[step_of[slot]] if step_of[slot] >= 0 else 0
+    while depth:
+        step = step_of[stack[depth - 1]]
+        position, end = cursor[depth - 1], lower_start[step + 1] if step >= 0 else 0
+        while position < end and seen[lower_slot[position]] == k:
+            position += 1
+        if position < end:
+            cursor[depth - 1] = position + 1
+            other = lower_slot[position]
+            seen[other], stack[depth] = k, other
+            cursor[depth] = lower_start[step_of[other]] if step_of[other] >= 0 else 0
+            depth += 1
+        else:
+            depth -= 1
+            top -= 1
+            found[top] = stack[depth]
+    return top
+
+
+@inner
+def _choose_pivot(x: Numbers, found: Ints, step_of: Ints, length: Ints, tolerance: float) -> int:
+    largest = in_column = 0.0
+    for slot in found:
+        size = abs(x[slot])
+        in_column = max(in_column, size)
+        if step_of[slot] < 0:
+            if length[slot] == 1 and size > 0:
+                return int(slot)  # a row that only holds one unknown keeps it exact
+            largest = max(largest, size)
+    if not largest > tolerance * max(in_column, 1e-3):
+        return -1
+    best = -1
+    for slot in found:
+        if step_of[slot] >= 0 or not abs(x[slot]) >= THRESHOLD * largest:
+            continue
+        if best < 0 or (length[slot], -abs(x[slot])) < (length[best], -abs(x[best])):
+            best = slot
+    return best
+
+
+@kernel
+def factor_sparse(
+    columns: Columns, matrix: Matrix, tolerance: float
+) -> tuple[Ints, Numbers, Ints, Ints, Numbers, Ints, Ints, Numbers]:
+    """The fields of `Factors` from `pivot` to `upper`. Pivots below `tolerance` count as zero."""
+    n, kind = len(columns.order), matrix.entries.dtype
+    pivot, step_of, length = np.full(n, -1), np.full(n, -1), np.zeros(n, np.int64)
+    for row in range(len(matrix.slot)):
+        if matrix.slot[row] >= 0:
+            length[matrix.slot[row]] += columns.row_length[row]
+    room = len(matrix.entries) + n
+    lower_start, lower_slot, lower = (
+        np.zeros(n + 1, np.int64),
+        np.empty(room, np.int32),
+        np.empty(room, kind),
+    )
+    upper_start, upper_slot, upper = (
+        np.zeros(n + 1, np.int64),
+        np.empty(room, np.int32),
+        np.empty(room, kind),
+    )
+    diagonal, x, work = np.zeros(n, kind), np.zeros(n, kind), np.full((4, n), -1)
+    found = work[3]
+
+    for k in range(n):
+        column, top = columns.order[k], n
+        for position in range(columns.start[column], columns.start[column + 1]):
+            row, entry = columns.row[position], matrix.entries[columns.entry[position]]
+            slot = matrix.slot[row]
+            if slot < 0 or entry == 0 or matrix.skip[column]:
+                continue
+            x[slot] += (
+                entry * matrix.weight[row] * matrix.slot_scale[slot] * matrix.column_scale[column]
+            )
+            if work[0, slot] == k:
+                continue
+            if step_of[slot] >= 0:
+                top = _reach(slot, k, step_of, lower_start, lower_slot, work, top)
+            else:
+                top -= 1
+                work[0, slot], found[top] = k, slot
+        for slot in found[top:]:
+            step, known = step_of[slot], x[slot]
+            if step >= 0 and known != 0:
+                for position in range(lower_start[step], lower_start[step + 1]):
+                    x[lower_slot[position]] -= lower[position] * known
+
+        chosen = _choose_pivot(x, found[top:], step_of, length, tolerance)
+        below, above = lower_start[k], upper_start[k]
+        if max(below, above) + n - top > len(lower):
+            room = max(below, above) + n - top
+            lower_slot, lower = grown(lower_slot, room), grown(lower, room)
+            upper_slot, upper = grown(upper_slot, room), grown(upper, room)
+        if chosen >= 0:
+            pivot[k], diagonal[k] = chosen, x[chosen]
+        for slot in found[top:]:
+            if chosen >= 0 and slot != chosen and x[slot] != 0:
+                if step_of[slot] >= 0:
+                    upper_slot[above], upper[above] = slot, x[slot]
+                    above += 1
+                else:
+                    lower_slot[below], lower[below] = slot, x[slot] / diagonal[k]
+                    below += 1
+            x[slot] = 0
+        if chosen >= 0:
+            step_of[chosen] = k
+        lower_start[k + 1], upper_start[k + 1] = below, above
+
+    leftover = 0
+    for k in range(n):
+        if pivot[k] < 0:
+            while step_of[leftover] >= 0:
+                leftover += 1
+            pivot[k], step_of[leftover] = leftover, k
+    return pivot, diagonal, lower_start, lower_slot, lower, upper_start, upper_slot, upper
+
+
+@kernel
+def solve(factors: Factors, right_side: Numbers) -> Numbers:
+    """The unknown of each column, for a right side given by slot."""
+    n, pivot = len(factors.order), factors.pivot
+    b = np.empty(n, right_side.dtype)
+    for slot in range(n):
+        b[slot] = right_side[slot] * factors.slot_scale[slot]
+    for k in range(n):
+        known = b[pivot[k]]
+        if known != 0:
+            for position in range(factors.lower_start[k], factors.lower_start[k + 1]):
+                b[factors.lower_slot[position]] -= factors.lower[position] * known
+    x = np.zeros(n, right_side.dtype)
+    for k in range(n - 1, -1, -1):
+        if factors.diagonal[k] != 0 and b[pivot[k]] != 0:
+            known = b[pivot[k]] / factors.diagonal[k]
+            for position in range(factors.upper_start[k], factors.upper_start[k + 1]):
+                b[factors.upper_slot[position]] -= factors.upper[position] * known
+            x[factors.order[k]] = known * factors.column_scale[factors.order[k]]
+    return x
+
+
+@kernel
+def combine_columns(columns: Columns, matrix: Matrix, x: Numbers) -> Numbers:
+    """The matrix times x, by slot."""
+    product = np.zeros(len(x), x.dtype)
+    for column in range(len(x)):
+        if x[column] != 0:
+            for position in range(columns.start[column], columns.start[column + 1]):
+                row = columns.row[position]
+                if matrix.slot[row] >= 0:
+                    entry = matrix.entries[columns.entry[position]] * matrix.weight[row]
+                    product[matrix.slot[row]] += entry * x[column]
+    return product

@@ -1,0 +1,255 @@
+"""What a model's author has declared, and its translation into a Problem."""
+
+import copy
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from comstat.errors import ModelError, listing
+from comstat.modelling import labels
+from comstat.modelling.expression import Expression, Relation, data, lift
+from comstat.system.names import Group, join
+from comstat.system.problem import NONE, Market, Problem, crossed_bounds
+from comstat.tape.arrays import Ints, no_nodes
+from comstat.tape.graph import depends
+from comstat.tape.primitives import CONSTANT, INPUT
+from comstat.tape.wengert import Tape
+
+Named = tuple[str, list[str], Ints]
+"""An array's name, its elements' names, and their nodes."""
+
+
+@dataclass
+class Declarations:
+    """Everything is keyed by tape node. The tape only grows, so earlier Problems stay valid."""
+
+    tape: Tape = field(default_factory=Tape)
+    parameters: list[Named] = field(default_factory=list)
+    variables: list[Named] = field(default_factory=list)
+    outputs: list[Named] = field(default_factory=list)
+    equations: list[Named] = field(default_factory=list)
+    ranges: list[Ints] = field(default_factory=list)
+    """For each array of variables: rows of start, lower and upper nodes."""
+    partners: list[Ints] = field(default_factory=list)
+    """For each array of equations, the nodes of the variables that they complement."""
+    switches: list[bool] = field(default_factory=list)
+    fixed: dict[int, Any] = field(default_factory=dict)
+    numeraires: list[int] = field(default_factory=list)
+    markets: list[Market] = field(default_factory=list)
+    motions: list[tuple[Ints, Ints]] = field(default_factory=list)
+    symbol_names: set[str] = field(default_factory=set)
+    equation_names: set[str] = field(default_factory=set)
+    variable_names: dict[int, str] = field(default_factory=dict)
+    bounded: tuple[set[int], set[int]] = field(default_factory=lambda: (set(), set()))
+    complemented_by: dict[int, str] = field(default_factory=dict)
+
+    def copy(self) -> "Declarations":
+        """Declarations that can grow apart from these, on the same tape, so that symbols serve both."""
+        held = {
+            name: part if name == "tape" else copy.copy(part) for name, part in vars(self).items()
+        }
+        return Declarations(**held)
+
+    def parameter(self, name: str, value: Any, index: Any) -> Expression:
+        axes = None if index is None else labels.declare(name, index)
+        if isinstance(value, Expression):
+            raise ModelError(
+                f"The parameter {name} needs a number. For a quantity computed from other "
+                f"parameters, write {name} = ... in Python."
+            )
+        values = data(f"The parameter {name}", labels.by_label(name, value, axes or ()))
+        if axes is not None:
+            values = _fitted(f"The value of {name}", np.asarray(values), _shape(axes))
+        return self._symbol(self.parameters, name, self.tape.inputs(values), axes)
+
+    def variable(self, name: str, given: tuple[Any, Any, Any], index: Any) -> Expression:
+        axes = None if index is None else labels.declare(name, index)
+        roles = [f"The {role} of {name}" for role in ("start", "lower bound", "upper bound")]
+        parts = [
+            self._of_parameters(role, labels.by_label(role, value, axes or ()))
+            for role, value in zip(roles, given, strict=True)
+        ]
+        shape = max((part.shape for part in parts), key=len) if axes is None else _shape(axes)
+        rows = np.array([_fitted(r, p, shape).ravel() for r, p in zip(roles, parts, strict=True)])
+        constant = (rows != NONE) & (self.tape.op[rows] == CONSTANT)
+        values = np.where(constant, self.tape.value[rows], np.nan)
+        rows[1, values[1] == -np.inf] = rows[2, values[2] == np.inf] = NONE
+        names = labels.element_names(name, shape, axes or (None,) * len(shape))
+        for i in np.flatnonzero((values[1] > values[2]) | np.isinf(values[0]))[:1]:
+            if np.isinf(values[0, i]):
+                raise ModelError(f"The start of {names[i]} is infinite.")
+            raise ModelError(crossed_bounds(names[i], values[1, i], values[2, i]))
+        symbol = self._symbol(self.variables, name, self.tape.inputs(np.zeros(shape)), axes, names)
+        nodes = symbol.array.ravel()
+        self.ranges.append(rows)
+        self.variable_names.update(zip(nodes.tolist(), names, strict=True))
+        for side, bounds in zip(self.bounded, rows[1:], strict=True):
+            side.update(nodes[bounds != NONE].tolist())
+        return symbol
+
+    def output(self, name: str, expression: Any, index: Any) -> Expression:
+        value = lift(self.tape, expression)
+        if index is None:
+            return self._symbol(self.outputs, name, value.nodes, value.axes)
+        axes = labels.declare(name, index)
+        nodes = _fitted(f"The output {name}", value.array, _shape(axes))
+        return self._symbol(self.outputs, name, nodes, axes)
+
+    def equation(self, name: str, relation: Any, complements: Any) -> Expression:
+        """Record an equation, and return its left side less its right."""
+        _check_name(name, self.equation_names)
+        kind, residual = self._residual(name, relation)
+        partners, axes = np.full(residual.shape, NONE), residual.axes
+        if complements is not None:
+            variable = self.variables_in(complements, f"The complement of {name}")
+            if variable.shape != residual.shape and not variable.size == residual.size == 1:
+                raise ModelError(
+                    f"The equation {name} has shape {residual.shape}, but its complement "
+                    f"{variable.name} has shape {variable.shape}."
+                )
+            partners = variable.array
+            axes = (
+                variable.axes if variable.shape == residual.shape and all(variable.axes) else axes
+            )
+            self._pair(name, kind, partners.ravel().tolist())
+        elif kind == ">=":
+            raise ModelError(
+                f"The inequality {name} needs complements=: the variable that is at its lower "
+                "bound whenever the inequality is slack."
+            )
+        self.equation_names.add(name)
+        self.equations.append(
+            (name, labels.element_names(name, residual.shape, axes), residual.array)
+        )
+        self.partners.append(partners.ravel())
+        self.switches.append(kind != "==")
+        return residual
+
+    def fix(self, variable: Any, value: Any) -> list[int]:
+        symbol = self.variables_in(variable, "What is fixed")
+        nodes = symbol.array.ravel().tolist()
+        what = f"The fixed value of {symbol.name or self.variable_names[nodes[0]]}"
+        values = _fitted(what, np.asarray(data(what, value), object), symbol.shape)
+        self.fixed.update(zip(nodes, values.ravel().tolist(), strict=True))
+        return list(nodes)
+
+    def variables_in(self, value: Any, role: str) -> Expression:
+        symbol = lift(self.tape, value) if not isinstance(value, str) else None
+        if symbol is None or not all(
+            n in self.variable_names for n in symbol.array.ravel().tolist()
+        ):
+            raise ModelError(f"{role} must be a variable of the model, not {value!r}.")
+        return symbol
+
+    def problem(self, name: str, ignore_case: bool) -> Problem:
+        declared, equations = join(self.variables, ignore_case), join(self.equations, ignore_case)
+        start, lower, upper = np.concatenate([np.empty((3, 0), np.int64), *self.ranges], axis=1)
+        partner_nodes = np.concatenate([no_nodes(), *self.partners])
+        switches = np.repeat(np.array(self.switches, bool), [len(p) for p in self.partners])
+
+        is_fixed = np.zeros(self.tape.count + 1, bool)  # the last place serves NONE
+        is_fixed[list(self.fixed)] = True
+        free, dropped = ~is_fixed[declared.nodes], is_fixed[partner_nodes]
+        position = np.full(self.tape.count + 1, NONE)
+        position[declared.nodes[free]] = np.arange(free.sum())
+        states, rates = (
+            np.concatenate([no_nodes(), *(pair[i].ravel() for pair in self.motions)])
+            for i in (0, 1)
+        )
+        problem = Problem(
+            name,
+            self.tape,
+            declared.subset(free),
+            start[free],
+            lower[free],
+            upper[free],
+            equations.subset(~dropped),
+            position[partner_nodes[~dropped]],
+            (switches & (partner_nodes != NONE))[~dropped],
+            join(self.parameters, ignore_case) + declared.subset(~free),
+            declared + join(self.outputs),
+            equations.subset(dropped) if dropped.any() else Group(),
+            np.flatnonzero([node in self.numeraires for node in partner_nodes[dropped].tolist()]),
+            tuple(self.markets),
+            states[~is_fixed[states]],
+            rates[~is_fixed[states]],
+        )
+        return problem.at(self.fixed)
+
+    def _symbol(
+        self, kind: list[Named], name: str, nodes: Any, axes: Any, names: list[str] | None = None
+    ) -> Expression:
+        _check_name(name, self.symbol_names)
+        self.symbol_names.add(name)
+        symbol = Expression(self.tape, nodes, axes, name)
+        names = names or labels.element_names(name, symbol.shape, symbol.axes)
+        kind.append((name, names, symbol.array))
+        return symbol
+
+    def _of_parameters(self, role: str, value: Any) -> Ints:
+        if value is None:
+            return np.array(NONE)
+        if isinstance(value, list | tuple) and any(part is None for part in value):
+            return np.array([self._of_parameters(role, part) for part in value])
+        try:
+            nodes = lift(self.tape, value).array
+        except ModelError as error:
+            raise ModelError(f"{role}: {error}") from None
+        if self.tape.op[nodes].max(initial=CONSTANT) >= INPUT:
+            unknowns = np.array([n for n in self.variable_names if n not in self.fixed], np.int64)
+            if depends(self.tape, nodes, unknowns).any():
+                raise ModelError(
+                    f"{role} may use parameters but not variables. For a limit that is itself "
+                    "unknown, write an inequality with a multiplier as its complement."
+                )
+        return nodes
+
+    def _residual(self, name: str, relation: Any) -> tuple[str, Expression]:
+        if isinstance(relation, bool | np.bool_):
+            raise ModelError(f"The equation {name} has no unknown in it: it is simply {relation}.")
+        if isinstance(relation, list | tuple) and any(isinstance(r, Relation) for r in relation):
+            kinds, parts = zip(*(self._residual(name, part) for part in relation), strict=True)
+            if len(set(kinds)) > 1:
+                raise ModelError(f"The list of equations {name} mixes kinds of relation.")
+            return kinds[0], lift(self.tape, parts)
+        if not isinstance(relation, Relation):
+            return "bare", lift(self.tape, relation)
+        if relation.kind not in ("==", ">="):
+            raise ModelError(f"The equation {name} must use ==, >= or <=.")
+        return relation.kind, lift(self.tape, relation.left - relation.right)
+
+    def _pair(self, name: str, kind: str, nodes: list[int]) -> None:
+        unbounded = [node for node in nodes if node not in self.bounded[0]]
+        if kind == ">=" and unbounded:
+            names = listing(self.variable_names[node] for node in unbounded)
+            raise ModelError(
+                f"The inequality {name} complements {names}, which has no lower bound. Give it "
+                "lower=0; or, for an upper bound alone, write the bare form F with complements=."
+            )
+        paired: dict[int, str] = {}
+        for node in nodes:
+            earlier = self.complemented_by.get(node) or paired.get(node)
+            if earlier:
+                variable = self.variable_names[node]
+                raise ModelError(f"{variable} is complemented twice, by {earlier} and by {name}.")
+            paired[node] = name
+        self.complemented_by.update(paired)
+
+
+def _check_name(name: str, taken: set[str]) -> None:
+    if not isinstance(name, str) or not name.strip():
+        raise ModelError(f"A name must be text, such as 'price', and comes first; got {name!r}.")
+    if name in taken:
+        raise ModelError(f"The name {name} is used twice.")
+
+
+def _shape(axes: tuple[labels.Axis, ...]) -> tuple[int, ...]:
+    return tuple(len(axis.labels) for axis in axes)
+
+
+def _fitted(what: str, array: Ints, shape: tuple[int, ...]) -> Ints:
+    try:
+        return array if array.shape == shape else np.broadcast_to(array, shape)
+    except ValueError:
+        raise ModelError(f"{what} has shape {array.shape}, but {shape} is needed.") from None

@@ -1,0 +1,391 @@
+"""Expressions: arrays of tape nodes that behave like NumPy's arrays."""
+
+import math
+import numbers
+from collections.abc import Callable, Iterator
+from typing import Any, NoReturn
+
+import numpy as np
+
+from comstat.errors import ModelError
+from comstat.modelling import labels
+from comstat.modelling.labels import Axes
+from comstat.tape.arrays import Ints
+from comstat.tape.primitives import (
+    ADD,
+    CONSTANT,
+    DIVIDE,
+    GATE,
+    MULTIPLY,
+    NEGATE,
+    ONE,
+    POWER,
+    STEP,
+    SUBTRACT,
+    ZERO,
+)
+from comstat.tape.wengert import Nodes, Tape
+
+
+class NotANumberError(ModelError, TypeError):
+    """Python wanted the value of something that has none until the model is solved."""
+
+
+def _operator(op: int, reflected: bool = False) -> Callable[["Expression", Any], "Expression"]:
+    def method(self: "Expression", other: Any) -> "Expression":
+        operand = lift(self.tape, other)
+        return combine(op, operand, self) if reflected else combine(op, self, operand)
+
+    return method
+
+
+class Expression:
+    """A variable, a parameter, or anything computed from them: one value or an array.
+
+    There is one class for all, because with a subclass on its right Python would reverse `==`.
+    """
+
+    __slots__ = ("axes", "name", "nodes", "tape")
+
+    def __init__(self, tape: Tape, nodes: Nodes, axes: Axes | None = None, name: str = "") -> None:
+        if type(nodes) is not int and not np.ndim(nodes):
+            nodes = int(nodes)
+        self.tape, self.nodes, self.name = tape, nodes, name
+        self.axes: Axes = () if type(nodes) is int else axes or (None,) * nodes.ndim
+
+    @property
+    def array(self) -> Ints:
+        return np.asarray(self.nodes, np.int64)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.nodes.shape) if self.axes else ()
+
+    @property
+    def ndim(self) -> int:
+        return len(self.axes)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def T(self) -> "Expression":
+        return Expression(self.tape, self.array.T, self.axes[::-1])
+
+    __add__, __radd__ = _operator(ADD), _operator(ADD, True)
+    __sub__, __rsub__ = _operator(SUBTRACT), _operator(SUBTRACT, True)
+    __mul__, __rmul__ = _operator(MULTIPLY), _operator(MULTIPLY, True)
+    __truediv__, __rtruediv__ = _operator(DIVIDE), _operator(DIVIDE, True)
+    __pow__, __rpow__ = _operator(POWER), _operator(POWER, True)
+
+    def __neg__(self) -> "Expression":
+        return Expression(self.tape, self.tape.push(NEGATE, self.nodes), self.axes)
+
+    def __pos__(self) -> "Expression":
+        return self
+
+    def __abs__(self) -> "Expression":
+        return choose(step(self, "abs"), self, -self)
+
+    def __matmul__(self, other: Any) -> "Expression":
+        return matmul(self.tape, self, other)
+
+    def __rmatmul__(self, other: Any) -> "Expression":
+        return matmul(self.tape, other, self)
+
+    def __ge__(self, other: Any) -> "Relation":
+        return Relation(">=", self, lift(self.tape, other))
+
+    def __le__(self, other: Any) -> "Relation":
+        return Relation(">=", lift(self.tape, other), self)
+
+    def __gt__(self, other: Any) -> "Relation":
+        return Relation(">", self, lift(self.tape, other))
+
+    def __lt__(self, other: Any) -> "Relation":
+        return Relation(">", lift(self.tape, other), self)
+
+    def __eq__(self, other: Any) -> "Relation":  # type: ignore[override]
+        if other is None or isinstance(other, str):
+            return NotImplemented
+        return Relation("==", self, lift(self.tape, other))
+
+    def __ne__(self, other: Any) -> "Relation":  # type: ignore[override]
+        return NotImplemented if other is None or isinstance(other, str) else ~(self == other)
+
+    __hash__ = object.__hash__
+
+    def sum(
+        self, axis: int | tuple[int, ...] | None = None, keepdims: bool = False
+    ) -> "Expression":
+        """The sum over some axes, or over all."""
+        return self._reduce(ADD, axis, keepdims)
+
+    def prod(
+        self, axis: int | tuple[int, ...] | None = None, keepdims: bool = False
+    ) -> "Expression":
+        """The product over some axes, or over all."""
+        return self._reduce(MULTIPLY, axis, keepdims)
+
+    def mean(
+        self, axis: int | tuple[int, ...] | None = None, keepdims: bool = False
+    ) -> "Expression":
+        """The mean over some axes, or over all."""
+        total = self.sum(axis, keepdims)
+        return total / (self.size // total.size)
+
+    def reshape(self, *shape: Any) -> "Expression":
+        """The same elements in another shape, without labels."""
+        return Expression(self.tape, self.array.reshape(*shape))
+
+    def ravel(self) -> "Expression":
+        """The same elements along one axis."""
+        return self.reshape(-1)
+
+    def diagonal(self) -> "Expression":
+        """The diagonal of a matrix."""
+        nodes = self.array.diagonal()
+        return Expression(
+            self.tape, nodes, self.axes[:1] if nodes.shape == self.shape[:1] else None
+        )
+
+    def _reduce(self, op: int, axis: int | tuple[int, ...] | None, keepdims: bool) -> "Expression":
+        every = range(self.ndim)
+        try:
+            gone = list(every) if axis is None else [every[a] for a in np.atleast_1d(axis)]
+        except (IndexError, TypeError):
+            raise ModelError(f"An array of shape {self.shape} has no axis {axis!r}.") from None
+        kept = [a for a in every if a not in gone]
+        count = math.prod(self.shape[a] for a in gone)
+        stacked = self.array.transpose(gone + kept).reshape(count, *(self.shape[a] for a in kept))
+        nodes = self.tape.reduce(op, stacked)
+        if keepdims:
+            axes = tuple(None if a in gone else self.axes[a] for a in every)
+            return Expression(self.tape, np.expand_dims(nodes, gone), axes)
+        return Expression(self.tape, nodes, tuple(self.axes[a] for a in kept))
+
+    def __getitem__(self, key: Any) -> "Expression":
+        positions, axes = labels.look_up(self.name or "The array", self.shape, self.axes, key)
+        return Expression(self.tape, self.nodes[positions], axes)
+
+    def __setitem__(self, key: Any, value: Any) -> NoReturn:
+        raise NotANumberError(
+            "An expression cannot be changed. Use cs.where, cs.stack or model.fix."
+        )
+
+    def __len__(self) -> int:
+        if not self.axes:
+            raise NotANumberError(f"{self.name or 'This expression'} is one value, not an array.")
+        return len(self.nodes)
+
+    def __iter__(self) -> Iterator["Expression"]:
+        return iter([Expression(self.tape, self.nodes[i], self.axes[1:]) for i in range(len(self))])
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        from comstat.modelling.numpy_support import apply_ufunc
+
+        return apply_ufunc(self.tape, ufunc, method, inputs, options)
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        from comstat.modelling.numpy_support import apply_function
+
+        return apply_function(self.tape, function, arguments, options)
+
+    def __float__(self) -> NoReturn:
+        raise NotANumberError(
+            f"{self.name or 'An expression'} has no value until the model is solved, so float() and "
+            "the math module cannot take it. Use cs.exp, cs.log, cs.sqrt, cs.sin, cs.cos, cs.tan, "
+            "cs.atan, cs.tanh, cs.erf or **, or add a function with cs.primitive. "
+            "To collect expressions in an array, use cs.stack."
+        )
+
+    def __bool__(self) -> NoReturn:
+        _refuse_truth()
+
+    def __repr__(self) -> str:
+        return f"<{self.name or 'expression'}{f' of shape {self.shape}' if self.axes else ''}>"
+
+
+class Relation:
+    """An equation, an inequality, or a condition made of them with `&`, `|` and `~`."""
+
+    __slots__ = ("kind", "left", "right")
+    __array_ufunc__ = None
+
+    def __init__(self, kind: str, left: Expression, right: Expression) -> None:
+        self.kind, self.left, self.right = kind, left, right
+
+    def indicator(self) -> Expression:
+        """1 where the relation holds, else 0."""
+        if self.kind == "condition":
+            return self.left
+        if self.kind == ">":
+            return 1 - step(self.right - self.left, "where")
+        at_least = step(self.left - self.right, "where")
+        if self.kind == "==":
+            return combine(GATE, at_least, step(self.right - self.left, "where"))
+        return at_least
+
+    def __invert__(self) -> "Relation":
+        return _condition(1 - self.indicator())
+
+    def __and__(self, other: Any) -> "Relation":
+        return _condition(combine(GATE, self.indicator(), indicator(self.left.tape, other)))
+
+    def __or__(self, other: Any) -> "Relation":
+        first = self.indicator()
+        return _condition(first + combine(GATE, 1 - first, indicator(first.tape, other)))
+
+    __rand__, __ror__ = __and__, __or__
+
+    def __bool__(self) -> NoReturn:
+        _refuse_truth()
+
+    def _arithmetic(self, other: Any) -> NoReturn:
+        raise NotANumberError(_COMPARISON_AS_NUMBER)
+
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = _arithmetic
+
+
+_COMPARISON_AS_NUMBER = "A comparison is not a number. Use cs.where(condition, a, b)."
+
+
+def _condition(holds: Expression) -> Relation:
+    return Relation("condition", holds, holds)
+
+
+def _refuse_truth() -> NoReturn:
+    raise NotANumberError(
+        "A comparison of variables or parameters is neither true nor false until the model is "
+        "solved, so if, and, or, min, max and a <= x <= b cannot take it. Use "
+        "cs.where(condition, a, b), & and |, cs.minimum or cs.maximum."
+    )
+
+
+def indicator(tape: Tape, condition: Any) -> Expression:
+    if isinstance(condition, Relation):
+        return lift(tape, condition.indicator())
+    if isinstance(condition, Expression):
+        raise ModelError("A condition must be a comparison, such as x > 0.")
+    return Expression(tape, np.where(condition, ONE, ZERO))
+
+
+def step(switch: Expression, function: str | None) -> Expression:
+    """1 where `switch` is at least 0. Its change of side is an event named after `function`."""
+    nodes = switch.tape.push(STEP, switch.nodes)
+    if function:
+        switch.tape.kinks.update(dict.fromkeys(np.ravel(nodes).tolist(), function))
+    return Expression(switch.tape, nodes, switch.axes)
+
+
+def choose(holds: Expression, then: Expression, otherwise: Expression) -> Expression:
+    return combine(GATE, holds, then) + combine(GATE, 1 - holds, otherwise)
+
+
+def combine(op: int, a: Expression, b: Expression) -> Expression:
+    tape = a.tape
+    axes = labels.broadcast(a.shape, a.axes, b.shape, b.axes) if a.axes or b.axes else ()
+    nodes = tape.power(a.nodes, b.nodes) if op == POWER else tape.push(op, a.nodes, b.nodes)
+    return Expression(tape, nodes, axes)
+
+
+def lift(tape: Tape, value: Any) -> Expression:
+    """An expression for a number, an array, or nested lists of numbers and expressions."""
+    if type(value) is Expression:
+        if value.tape is not tape:
+            raise ModelError(f"{value.name or 'An expression'} belongs to another model.")
+        return value
+    if type(value) in (float, int) or isinstance(value, numbers.Real):
+        if value != value:
+            raise ModelError("A number in the model's data is NaN.")
+        return Expression(
+            tape, tape.constant(float(value) if isinstance(value, np.number) else value)
+        )
+    if isinstance(value, Relation):
+        raise NotANumberError(_COMPARISON_AS_NUMBER)
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return lift(tape, value.tolist())
+    if isinstance(value, list | tuple) and not all(type(part) in (float, int) for part in value):
+        return stacked([lift(tape, part) for part in value])
+    return Expression(tape, tape.constants(data("An array in the model's data", value)))
+
+
+def stacked(parts: list[Expression]) -> Expression:
+    if len({part.shape for part in parts}) > 1:
+        raise ModelError("The expressions in a list must all have the same shape.")
+    nodes = np.array([part.nodes for part in parts], np.int64)
+    return Expression(parts[0].tape, nodes, (None, *parts[0].axes))
+
+
+def data(what: str, value: Any) -> Any:
+    """Numbers as they were given, checked: a number, or an array of floats or of exact numbers."""
+    if isinstance(value, numbers.Real) and value == value:
+        return float(value) if isinstance(value, np.number) else value
+    try:
+        array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+        if array.dtype.kind not in "fiubO" or value is None:
+            raise TypeError
+        floats = array.astype(float)
+    except (TypeError, ValueError):
+        raise ModelError(
+            f"{what} must be a number or an array of numbers, not {value!r}."
+        ) from None
+    if np.isnan(floats).any():
+        where = f" at position {np.argwhere(np.isnan(floats))[0].tolist()}" if floats.ndim else ""
+        raise ModelError(f"{what} is NaN{where}.")
+    return array if array.dtype == object else floats
+
+
+def tape_of(*values: Any) -> Tape | None:
+    """The tape of the first expression among the values, however deep in lists."""
+    for value in values:
+        if isinstance(value, Expression | Relation):
+            return (value.left if isinstance(value, Relation) else value).tape
+        nested = isinstance(value, np.ndarray) and value.dtype == object
+        if nested or isinstance(value, list | tuple):
+            found = tape_of(*(value.flat if isinstance(value, np.ndarray) else value))
+            if found:
+                return found
+    return None
+
+
+def matmul(tape: Tape, first: Any, second: Any) -> Expression:
+    if _is_matrix_of_numbers(first) and np.ndim(second) == 1:
+        return _sparse_product(first, lift(tape, second))
+    if _is_matrix_of_numbers(second) and np.ndim(first) == 1:
+        return _sparse_product(second.T, lift(tape, first))
+    a, b = lift(tape, first), lift(tape, second)
+    if not (a.ndim and b.ndim) or a.shape[-1] != b.shape[-min(2, b.ndim)]:
+        raise ModelError(f"Shapes {a.shape} and {b.shape} do not fit the matrix product @.")
+    if b.ndim == 1:
+        return (a * b).sum(-1)
+    return (a[..., None] * (b if a.ndim == 1 else b[..., None, :, :])).sum(-2)
+
+
+def _is_matrix_of_numbers(value: Any) -> bool:
+    plain = isinstance(value, np.ndarray) and value.dtype != object
+    return (plain or hasattr(value, "tocsr")) and value.ndim == 2
+
+
+def _sparse_product(matrix: Any, vector: Expression) -> Expression:
+    """Only the entries that are not zero are recorded, so that the Jacobian stays sparse."""
+    tape = vector.tape
+    if matrix.shape[1] != len(vector):
+        raise ModelError(
+            f"Shapes {matrix.shape} and {vector.shape} do not fit the matrix product @."
+        )
+    matrix = matrix.tocsr() if hasattr(matrix, "tocsr") else matrix
+    rows, columns = matrix.nonzero()
+    factors = lift(tape, np.asarray(matrix[rows, columns]).ravel())
+    terms = tape.push(MULTIPLY, factors.nodes, vector.nodes[columns])
+    counts = np.bincount(rows, minlength=matrix.shape[0])
+    starts, totals = np.cumsum(counts) - counts, np.full(len(counts), ZERO)
+    for count in np.unique(counts).tolist():
+        alike = np.flatnonzero(counts == count)
+        totals[alike] = tape.reduce(ADD, terms[starts[alike] + np.arange(count)[:, None]])
+    return Expression(tape, totals)
+
+
+def is_constant(expression: Expression) -> bool:
+    return bool((expression.tape.op[expression.array] == CONSTANT).all())

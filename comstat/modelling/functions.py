@@ -1,0 +1,228 @@
+"""The function library. Each function takes expressions, numbers or arrays of either."""
+
+import numbers
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from comstat.errors import ModelError
+from comstat.modelling.exact import remembered
+from comstat.modelling.expression import (
+    Expression,
+    choose,
+    combine,
+    indicator,
+    lift,
+    step,
+    tape_of,
+)
+from comstat.tape import differentiate, external, primitives
+from comstat.tape.arrays import no_nodes
+from comstat.tape.external import External
+from comstat.tape.primitives import GATE, INPUT, ONE
+from comstat.tape.program import Program
+from comstat.tape.wengert import Tape
+
+NEAR_COBB_DOUGLAS = 0.125
+"""Within this of elasticity 1, `ces` uses a form that does not divide by 1 − elasticity."""
+
+
+def _on_a_tape(record: Callable[..., Expression], *arguments: Any) -> Any:
+    """An expression if there is one among the arguments; else plain numbers."""
+    tape = tape_of(*arguments)
+    if tape:
+        return record(tape, *arguments)
+    result = record(Tape(), *arguments)
+
+    def compute(kind: Any) -> Any:
+        program = Program(result.tape, no_nodes(), result.array, no_nodes(), kind)
+        return program.evaluate(np.zeros(0, kind))[program.essential].reshape(result.shape)
+
+    found = compute(float)
+    return found if result.ndim else remembered(float(found), lambda: compute(object).item())
+
+
+def _call(function: int | External, u: Any) -> Any:
+    def record(tape: Tape, u: Any) -> Expression:
+        argument = lift(tape, u)
+        return Expression(tape, tape.call(function, argument.nodes), argument.axes)
+
+    return _on_a_tape(record, u)
+
+
+def exp(u: Any) -> Any:
+    """The exponential function."""
+    return _call(primitives.EXP, u)
+
+
+def log(u: Any) -> Any:
+    """The natural logarithm."""
+    return _call(primitives.LOG, u)
+
+
+def sqrt(u: Any) -> Any:
+    """The square root."""
+    return _call(primitives.SQRT, u)
+
+
+def sin(u: Any) -> Any:
+    """The sine."""
+    return _call(primitives.SIN, u)
+
+
+def cos(u: Any) -> Any:
+    """The cosine."""
+    return _call(primitives.COS, u)
+
+
+def tan(u: Any) -> Any:
+    """The tangent."""
+    return _call(primitives.TAN, u)
+
+
+def atan(u: Any) -> Any:
+    """The inverse tangent."""
+    return _call(primitives.ATAN, u)
+
+
+def tanh(u: Any) -> Any:
+    """The hyperbolic tangent."""
+    return _call(primitives.TANH, u)
+
+
+def erf(u: Any) -> Any:
+    """The error function."""
+    return _call(external.ERF, u)
+
+
+def besselj(m: float, u: Any) -> Any:
+    """The Bessel function of the first kind, of the fixed order `m`."""
+    if not isinstance(m, numbers.Real) or not np.isfinite(float(m)):
+        raise ModelError(f"The order of besselj must be a plain number, not {m!r}.")
+    return _call(external.bessel(Fraction(str(m))), u)
+
+
+def _extreme(function: str, sign: int, values: Sequence[Any]) -> Any:
+    def record(tape: Tape, *values: Any) -> Expression:
+        best = lift(tape, values[0])
+        for value in values[1:]:
+            other = lift(tape, value)
+            best = choose(step(best - other if sign > 0 else other - best, function), best, other)
+        return best
+
+    return _on_a_tape(record, *values)
+
+
+def minimum(a: Any, b: Any, *more: Any) -> Any:
+    """The smallest of the arguments, elementwise. A change of sides is a `kink` event."""
+    return _extreme("minimum", -1, (a, b, *more))
+
+
+def maximum(a: Any, b: Any, *more: Any) -> Any:
+    """The largest of the arguments, elementwise. A change of sides is a `kink` event."""
+    return _extreme("maximum", 1, (a, b, *more))
+
+
+def where(condition: Any, a: Any, b: Any) -> Any:
+    """`a` where the condition holds, else `b`. The side that is not used may be undefined."""
+
+    def record(tape: Tape, condition: Any, a: Any, b: Any) -> Expression:
+        return choose(indicator(tape, condition), lift(tape, a), lift(tape, b))
+
+    return _on_a_tape(record, condition, a, b)
+
+
+def stack(parts: Sequence[Any]) -> Any:
+    """One array from a list of expressions and numbers of equal shape, along a new first axis."""
+    return _on_a_tape(lift, list(parts))
+
+
+def diff(expression: Any, symbol: Expression) -> Expression:
+    """The partial derivative with respect to a variable or a parameter. It nests.
+
+    It is the gradient if the expression is one value, and elementwise if the shapes are equal.
+    """
+    tape = tape_of(symbol)
+    symbols = lift(tape, symbol) if tape else None
+    if tape is None or symbols is None or (tape.op[symbols.array] != INPUT).any():
+        raise ModelError("cs.diff differentiates with respect to a variable or a parameter.")
+    of = lift(tape, expression)
+    if not symbols.ndim:
+        nodes = differentiate.directional(tape, of.array, symbols.array, np.array(ONE))
+        return Expression(tape, nodes, of.axes)
+    if not of.ndim:
+        return Expression(tape, differentiate.gradient(tape, of.nodes, symbols.array), symbols.axes)
+    fits = all(m in (1, n) for m, n in zip(symbols.shape[::-1], of.shape[::-1], strict=False))
+    if symbols.ndim > of.ndim or not fits:
+        raise ModelError(
+            f"cs.diff cannot pair an expression of shape {of.shape} with a symbol of shape "
+            f"{symbols.shape}. For a gradient, differentiate one element, or the sum."
+        )
+    nodes = differentiate.elementwise(tape, of.array, np.broadcast_to(symbols.array, of.shape))
+    return Expression(tape, nodes, symbols.axes if symbols.shape == of.shape else of.axes)
+
+
+def ces(prices: Any, shares: Any, elasticity: Any) -> Any:
+    """The price index (Σ share·price^(1−σ))^(1/(1−σ)) over the last axis, for the elasticity σ.
+
+    The shares are scaled to sum to 1, and may be zero. At σ = 1 it is Cobb–Douglas, smoothly.
+    """
+    return _on_a_tape(_ces, prices, shares, elasticity)
+
+
+def _ces(tape: Tape, *arguments: Any) -> Expression:
+    prices, shares, elasticity = (lift(tape, argument) for argument in arguments)
+    if not (prices.ndim or shares.ndim):
+        raise ModelError("cs.ces takes an array or a list of prices, and one of shares.")
+    count = (prices * shares).shape[-1]
+    if shares.shape[-1:] != (count,):
+        shares = shares * np.ones(count)
+    weights = shares / shares.sum(-1, keepdims=True)
+    rho = 1 - elasticity
+    inner = rho[..., None] if rho.ndim else rho
+    far = (weights * prices**inner).sum(-1) ** (1 / rho)
+
+    # With d = log(price) − its mean, the index is exp(mean + m·log(1 + ρm)/(ρm)), where
+    # m = Σ weight·d·(exp(ρd) − 1)/(ρd). Both ratios are smooth through ρ = 0.
+    logs = log(prices)
+    mean = (weights * logs).sum(-1)
+    spread = logs - (mean[..., None] if mean.ndim else mean)
+    m = (weights * spread * _call(external.relative_exp(), inner * spread)).sum(-1)
+    near = exp(mean + m * _call(external.relative_log(), rho * m))
+    is_near = combine(
+        GATE, step(rho + NEAR_COBB_DOUGLAS, None), step(NEAR_COBB_DOUGLAS - rho, None)
+    )
+    return choose(is_near, near, far)
+
+
+def primitive(
+    name: str, value: Callable[[Any], Any], derivative: Callable[[Any, Any], Any]
+) -> Callable[[Any], Any]:
+    """A new function of one argument, for use in equations.
+
+    `value(u)` takes a float, or a complex or mpmath number when a run needs one.
+    `derivative(u, result)` returns an expression, which may call the new function itself.
+    """
+    if not (callable(value) and callable(derivative)):
+        raise ModelError(f"The value and the derivative of {name} must both be functions.")
+
+    def record_derivative(tape: Tape, u: Any, y: Any) -> Any:
+        # One element at a time, as the value is: the rule need not be written for arrays.
+        pairs = zip(u.tolist(), y.tolist(), strict=True)
+        slopes = [derivative(Expression(tape, a), Expression(tape, b)) for a, b in pairs]
+        try:
+            return lift(tape, slopes).array.reshape(u.shape)
+        except ValueError as error:
+            raise ModelError(
+                f"The derivative of {name} must be one expression in its two arguments. {error}"
+            ) from error
+
+    function = external.users_function(name, value, record_derivative)
+
+    def call(u: Any) -> Any:
+        return _call(function, u)
+
+    call.__name__ = name
+    return call

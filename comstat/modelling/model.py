@@ -1,0 +1,270 @@
+"""The Model: declaring an economy, and asking questions of it."""
+
+import copy
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from comstat.errors import ModelError, SolveError, suggestion
+from comstat.modelling.declarations import Declarations
+from comstat.modelling.expression import Expression, lift
+from comstat.results.solution import Solution
+from comstat.results.trace import Trace
+from comstat.run import solving, summary, tracing
+from comstat.run.state import state_of
+from comstat.system.problem import NONE, Market, Problem
+from comstat.system.structure import require_sound
+
+if TYPE_CHECKING:
+    from comstat.results.check import Check
+
+Given = Mapping[str, Any] | None
+
+
+class Model:
+    """Parameters, variables, equations and outputs. Nobody ever writes a derivative."""
+
+    origin: Any = None
+    """Where `load` found the model, so that it can be built again elsewhere."""
+    _ignore_case = False
+
+    def __init__(self, name: str = "model") -> None:
+        self.name = name
+        self._declared = Declarations()
+        self._swaps: list[Callable[[Problem], Problem]] = []
+        self._known: Problem | None = None
+        self._is_sound = False
+
+    def parameter(self, name: str, value: Any, index: Any = None) -> Expression:
+        """A number or an array that a run may set or vary.
+
+        `index` is a list of labels, a range, or a tuple of these. With one, `value` may be a dict.
+        """
+        return self._changed().parameter(name, value, index)
+
+    def variable(
+        self, name: str, start: Any = None, lower: Any = None, upper: Any = None, index: Any = None
+    ) -> Expression:
+        """An unknown. The start and the bounds may be expressions of parameters."""
+        return self._changed().variable(name, (start, lower, upper), index)
+
+    def equation(self, name: str, relation: Any, complements: Any = None) -> None:
+        """An equation, or one for each element of an array.
+
+        `a == b` always holds. `a >= b` with `complements=x` is slack only when x is at its lower
+        bound. A bare F with `complements=x` is at least 0 at x's lower bound, at most 0 at its
+        upper, and 0 between.
+        """
+        self._changed().equation(name, relation, complements)
+
+    def market(
+        self, name: str, supply: Any, demand: Any, price: Any, elasticity: Any = None
+    ) -> None:
+        """The equation `supply >= demand`, complementing the price.
+
+        It enables the solvers `tatonnement` and `revision`; the second needs the elasticity.
+        """
+        declared = self._changed()
+        supply, demand = lift(declared.tape, supply), lift(declared.tape, demand)
+        price = declared.variables_in(price, f"The price of {name}")
+        given = np.array(NONE) if elasticity is None else lift(declared.tape, elasticity).array
+        if given.shape not in ((), price.shape):
+            raise ModelError(
+                f"The elasticity of {name} has shape {given.shape}, but its price {price.shape}."
+            )
+        declared.equation(name, supply >= demand, price)
+        parts = np.broadcast_arrays(price.array, supply.array, demand.array, given)
+        declared.markets.append(Market(name, *(part.ravel() for part in parts)))
+
+    def motion(self, variable: Expression, rate: Any) -> None:
+        """The law of motion d variable/dt = rate. It adds the equation rate = 0, and enables stability."""
+        declared = self._changed()
+        state = declared.variables_in(variable, "What moves")
+        label = state.name or declared.variable_names[int(state.array.flat[0])]
+        rates = declared.equation(f"motion of {label}", lift(declared.tape, rate) == 0, state)
+        declared.motions.append((state.array, rates.array))
+
+    def output(self, name: str, expression: Any, index: Any = None) -> Expression:
+        """A reported quantity that is no unknown."""
+        return self._changed().output(name, expression, index)
+
+    def fix(self, variable: Expression, value: Any) -> None:
+        """Make a variable, or an element, a parameter of the same name.
+
+        The equation that complements it is dropped, and its residual reported.
+        """
+        self._changed().fix(variable, value)
+
+    def numeraire(self, variable: Expression) -> None:
+        """Fix a price at 1. By Walras' law, its dropped equation must still hold."""
+        declared = self._changed()
+        declared.numeraires += declared.fix(variable, 1.0)
+
+    def swapped(self, parameter: Any, variable: Any) -> "Model":
+        """A new model in which the parameter is unknown and the variable or output is given.
+
+        Both are names or symbols, with the same number of elements. The new parameter has the name
+        of the variable, and its value in this model's solution until a run sets another.
+        """
+        from comstat.modelling.swapping import name_of, swap
+
+        names = name_of(self._problem(), parameter), name_of(self._problem(), variable)
+        model = self._prepared({}, {names[0]: np.nan})
+        twin = copy.copy(model)
+        twin._declared = model._declared.copy()
+        twin._swaps = [*model._swaps, swap(model._problem(), *names)]
+        twin._known, twin._is_sound = None, False
+        twin.origin = self.origin and self.origin.swapped(*names)
+        return twin
+
+    def solve(
+        self,
+        given: Given = None,
+        start: Given = None,
+        solver: str | None = None,
+        *,
+        digits: int | None = None,
+    ) -> Solution:
+        """One equilibrium, with the parameters in `given` set. It raises `SolveError` if none is found.
+
+        It follows the solution from the model's own parameter values, unless `start` gives other
+        starting values or `solver` is `newton`, `homotopy`, `revision` or `tatonnement`.
+        """
+        problem, settings = self._setting(given, {})
+        system, attempt = solving.solve(
+            problem, settings, solving.Starting(_mapping(start), solver)
+        )
+        solution = Solution(state_of(system, attempt, _checked_digits(digits)))
+        if not attempt.solved:
+            raise SolveError(solution.message, solution)
+        return solution
+
+    def trace(
+        self,
+        name: Any,
+        to: Any = None,
+        given: Given = None,
+        start: Given = None,
+        method: str = "taylor",
+        *,
+        solver: str | None = None,
+        step: float | None = None,
+        branches: bool = False,
+        digits: int | None = None,
+        max_steps: int | None = None,
+        progress: Callable[[float], None] | None = None,
+    ) -> Trace:
+        """The path of the equilibrium as a parameter goes from `given[name]`, or its own value, to `to`.
+
+        `trace({"a": 1, "b": 2})` moves several along a straight line. A path that stops early is
+        a result with a status. Ctrl-C raises `KeyboardInterrupt`, with the partial result as its
+        `trace`. `progress` is called after each step with the share of the interval covered.
+        """
+        ends = _ends(name, to)
+        problem, settings = self._setting(given, ends)
+        targets = problem.settings(ends)
+        together = len(ends) > 1 or problem.find_parameter(next(iter(ends))).ndim > 0
+        stepping = tracing.Stepping(method, step, max_steps, branches, progress)
+        starting = solving.Starting(_mapping(start), solver, "adjoint" if step else method)
+        digits = _checked_digits(digits)
+        run = tracing.trace(problem, settings, targets, starting, stepping, together)
+        result = Trace(run, digits)
+        if any(part.status == "interrupted" for part in [run, *run.branches]):
+            interruption = KeyboardInterrupt()
+            interruption.trace = result  # type: ignore[attr-defined]
+            raise interruption
+        summary.give_warnings(run)
+        return result
+
+    def check(self, given: Given = None, start: Given = None) -> "Check":
+        """Look for faults: counts, pairing, replication, singular structure and Walras' law."""
+        from comstat.analysis.check import findings
+        from comstat.results.check import Check
+
+        problem, settings = self._setting(given, {}, must_be_sound=False)
+        return Check(problem.name, findings(problem, settings, _mapping(start)))
+
+    def __repr__(self) -> str:
+        problem = self._problem()
+        counts = len(problem.variables), len(problem.equations), len(problem.parameters)
+        return "<Model {}: {:,} unknowns, {:,} equations, {:,} parameters>".format(
+            self.name, *counts
+        )
+
+    def _changed(self) -> Declarations:
+        self._known, self._is_sound, self.origin = None, False, None
+        return self._declared
+
+    def _prepared(self, given: Mapping[str, Any], moving: Mapping[str, Any]) -> "Model":
+        """The model for a run that sets and moves these parameters, if its structure depends on that.
+
+        `moving` has each one's end value: None if only a derivative is taken, NaN if it may go anywhere.
+        """
+        return self
+
+    def _problem(self) -> Problem:
+        if self._known is None or self._known.name != self.name:
+            problem = self._declared.problem(self.name, self._ignore_case)
+            for swap in self._swaps:
+                problem = swap(problem)
+            self._known = problem
+        return self._known
+
+    def _setting(
+        self, given: Given, moving: Mapping[str, Any], must_be_sound: bool = True
+    ) -> tuple[Problem, dict[int, Any]]:
+        """What every run starts with: the Problem, and the values that `given` sets, by node."""
+        given = _mapping(given)
+        model = self._prepared(given, moving)
+        problem = model._problem()
+        if must_be_sound and not model._is_sound:
+            require_sound(problem)
+            model._is_sound = True
+        for name in dict.fromkeys([*given, *moving]):
+            self._compare_with_options(problem, name)
+        return problem, problem.settings(given)
+
+    def _compare_with_options(self, problem: Problem, name: str) -> None:
+        options = self.origin.option_names if self.origin else ()
+        is_known = problem.parameters.get(name) is not None
+        if name in options and is_known:
+            solving.warn(
+                f"{name} is also an option of build. Here only the parameter changes, and the model "
+                f"is not rebuilt; --set {name}=... or cs.load(..., {name}=...) rebuilds it."
+            )
+        elif name in options:
+            raise ModelError(
+                f"{name} is an option of build and no parameter, so only --set or cs.load can change it."
+            )
+        elif options and not is_known and problem.reported.get(name) is None and "[" not in name:
+            hint = suggestion(name, [*problem.parameters.families, *options])
+            raise ModelError(f"The model has no parameter or option named {name}.{hint}")
+
+
+def _mapping(values: Any) -> dict[str, Any]:
+    """Keys may be symbols as well as names, and a Solution will do."""
+    if values is not None and not hasattr(values, "keys"):
+        raise ModelError(f"Give names with their values, as in {{'a': 1.5}}, not {values!r}.")
+    return {_name(key): values[key] for key in values.keys()} if values is not None else {}  # noqa: SIM118
+
+
+def _name(key: Any) -> str:
+    name = getattr(key, "name", key)
+    if not (isinstance(name, str) and name):
+        raise ModelError(f"Expected a name, such as 'tax' or 'tax[food]', not {key!r}.")
+    return name
+
+
+def _ends(name: Any, to: Any) -> dict[str, Any]:
+    if isinstance(name, Mapping) == (to is not None) or (to is None and not name):
+        raise ModelError("Say where the path ends: trace('a', to=1), or trace({'a': 1, 'b': 2}).")
+    return _mapping(name) if to is None else {_name(name): to}
+
+
+def _checked_digits(digits: int | None) -> int | None:
+    if digits is None:
+        return None
+    from comstat.run.digits import checked_digits
+
+    return checked_digits(digits)

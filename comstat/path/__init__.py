@@ -1,0 +1,1 @@
+"""Following a path: the tracer loop, the steppers, events and pivoting."""

@@ -1,0 +1,54 @@
+"""Newton's method inside one basis, which brings a point that is near the path on to it."""
+
+import numpy as np
+
+from comstat.linear.lu import solve
+from comstat.system.basis import Basis
+from comstat.system.system import RANK_TOLERANCE, Point, System
+from comstat.tape.arrays import EPSILON, Floats, Ints
+
+SETTLED = 1e-12
+"""The residual that a corrected point must reach."""
+
+
+def settle(
+    system: System,
+    point: Point,
+    basis: Basis,
+    borders: Ints,
+    targets: Floats,
+    most_steps: int = 8,
+    rank_tolerance: float = RANK_TOLERANCE,
+) -> Point | None:
+    """The point near this one at which the active rows vanish and the borders meet their targets."""
+    rows = np.concatenate([basis.active, borders])
+    wanted = np.concatenate([np.zeros(system.unknowns), targets])
+    right_side = np.zeros(system.size)
+
+    def miss(point: Point) -> float:
+        with np.errstate(invalid="ignore"):
+            worst = float((np.abs(point.rows[rows] - wanted) / point.weight[rows]).max(initial=0))
+        return worst if worst == worst else np.inf
+
+    best, least = point, miss(point)
+    for _ in range(most_steps if least < np.inf else 0):
+        right_side[: system.inputs] = wanted - point.rows[rows]
+        step = solve(system.factor(system.matrix(point, rows), rank_tolerance), right_side)
+        for damping in (1.0, 0.99, 0.9, 0.5, 0.1):
+            z = basis.snapped(point.z + damping * step[: system.inputs], point.scale)
+            trial = system.linearise(z, point, basis.sides)
+            if (residual := miss(trial)) < np.inf:
+                break
+        else:
+            break
+        point, stalled = trial, least <= SETTLED and residual > least / 4
+        if residual < least or residual <= EPSILON:
+            best, least = point, residual
+        if stalled or least <= 2 * EPSILON:
+            break
+    return best if least <= SETTLED else None
+
+
+def distance(point: Point, z: Floats) -> float:
+    """From a point to z, in the point's scales."""
+    return float((np.abs(z - point.z) / point.scale[: len(z)]).max(initial=0))

@@ -1,0 +1,109 @@
+"""Crossing a point at which the path has no series, by one very short step of Newton's method.
+
+A marginal cost q^0.8 has such a point at the corner q = 0, and √(x²) has one at x = 0.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from comstat.path.correct import distance, settle
+from comstat.path.frame import Frame, first_frame
+from comstat.path.stepper import Interval
+from comstat.system.basis import Basis, relative, strict_residual
+from comstat.system.system import Point, System
+from comstat.tape.arrays import Floats
+
+LENGTHS = (1e-11, 1e-9, 1e-7)
+NEAR = 1e-7
+FARTHEST = 2e-3
+
+
+def hop(
+    system: System,
+    point: Point,
+    basis: Basis,
+    tangent: Floats,
+    heading: float,
+    interval: Interval,
+    tries: int,
+) -> tuple[Point, Basis] | None:
+    """A point of the path just beyond this one. After earlier `tries` here, it goes farther."""
+    alpha, scale = point.z[-1], point.scale[: system.inputs]
+    direction = tangent[: system.inputs] / scale
+    direction = direction / max(np.abs(direction).max(), 1e-300)
+    bases = list(_bases_near(point, basis))
+    for length in LENGTHS[tries:]:
+        target = alpha + heading * length * scale[-1]
+        if abs(interval.end - alpha) <= 100 * length * scale[-1]:
+            target = interval.end
+        aims = [(system.inputs - 1, target)]
+        driver = int(np.abs(direction).argmax())
+        if driver != system.inputs - 1:
+            aims.append(
+                (driver, point.z[driver] + 100 * length * direction[driver] * scale[driver])
+            )
+        for (column, value), other in itertools.product(aims, bases):
+            for guess in _guesses(point, basis, other, length, direction):
+                guess[column] = value
+                found = _land(system, point, other, guess, column)
+                if found:
+                    return found
+    return None
+
+
+def frame_beyond(system: System, origin: Floats, point: Point, basis: Basis) -> Frame | None:
+    """The Frame at a landing point that leads away from where the hop began."""
+    move = point.z - origin
+    driver = int(np.abs(move / point.scale[: system.inputs]).argmax())
+    frame = first_frame(system, point, basis, [system.first_coordinate + driver])
+    if frame is None:
+        return None
+    ahead = frame.tangent[system.inputs - 1] * move[-1] if abs(frame.advance) > 1e-3 else 0.0
+    return frame if (ahead or frame.tangent[driver] * move[driver]) > 0 else frame.reversed()
+
+
+def _bases_near(point: Point, basis: Basis) -> Iterator[Basis]:
+    with np.errstate(invalid="ignore"):
+        near = np.flatnonzero((basis.sense != 0) & (basis.sense * relative(point) <= NEAR)).tolist()
+    near = [row for row in near if basis.can_switch(row)]
+    yield basis
+    if len(near) <= 4:
+        for count in range(1, len(near) + 1):
+            yield from map(basis.switched, itertools.combinations(near, count))
+    else:
+        yield from (basis.switched([row]) for row in near[:40])
+        yield basis.switched(near)
+
+
+def _guesses(
+    point: Point, old: Basis, new: Basis, length: float, direction: Floats
+) -> Iterator[Floats]:
+    system, scale = new.system, point.scale[: len(point.z)]
+    n = system.unknowns
+    inward = np.where(new.held == 0, old.held * -1.0, 0.0)
+    inward[(new.held == 0) & (point.z[:n] <= system.lower)] = 1
+    for size, along in ((length, 1.0), (length**0.5, 1.0), (length, -1.0), (length**0.5, 0.0)):
+        # Without a direction to go by, any move off the singular point will do.
+        move = along * direction if along else np.ones(len(scale))
+        move[:n] = np.where(inward != 0, inward, move[:n])
+        yield new.snapped(point.z + size * move * scale, point.scale)
+
+
+def _land(
+    system: System, origin: Point, basis: Basis, guess: Floats, column: int
+) -> tuple[Point, Basis] | None:
+    start = system.linearise(guess, origin, basis.sides)
+    border = np.array([system.first_coordinate + column])
+    point = settle(system, start, basis, border, guess[column : column + 1], 60, 0.0)
+    if point is None or distance(replace(origin, scale=_sizes(origin)), point.z) > FARTHEST:
+        return None
+    basis = Basis(system, basis.held, point.sides)
+    return (point, basis) if strict_residual(point, basis) <= 1e-13 else None
+
+
+def _sizes(point: Point) -> Floats:
+    """Scales shrink towards a singular point, so a hop is measured by the variables' full sizes."""
+    return np.maximum(point.peak, point.scale[: len(point.peak)])

@@ -1,0 +1,83 @@
+"""Reading the corners, kinks, folds and vertical stretches off a finished path."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from comstat.path.diagnosis import user_of
+from comstat.path.path import Path
+from comstat.path.pieces import Leg, Mark, Place
+from comstat.system.basis import INTERIOR, LOWER, UPPER
+from comstat.tape.sweeps import FREE
+
+BOUND_NAMES = {LOWER: "lower", INTERIOR: "interior", UPPER: "upper"}
+
+
+def complete_marks(path: Path) -> None:
+    """Add to the branch points found on the way every other event, in path order."""
+    marks = [*_switches(path), *_folds(path), *_verticals(path), *path.marks]
+    path.marks = sorted((mark for mark in marks if mark.place <= path.last), key=lambda m: m.place)
+
+
+def _switches(path: Path) -> Iterator[Mark]:
+    for index, (before, after) in enumerate(itertools.pairwise(path.pieces), 1):
+        if before.leg is not after.leg:
+            place, at = Place(index, 0.0), float(after.alpha[0])
+            yield from _corners(path, before.leg, after.leg, place, at)
+            if len(after.leg.sides):
+                yield from _kinks(path, before.leg, after.leg, place, at)
+
+
+def _corners(path: Path, before: Leg, after: Leg, place: Place, at: float) -> Iterator[Mark]:
+    system, old, new = path.system, before.regime.get(), after.regime.get()
+    loose = [leg.not_unique.get() for leg in (before, after) if leg.not_unique]
+    for variable in np.flatnonzero(old != new).tolist():
+        details = {"to": BOUND_NAMES[new[variable]], "unique": not any(f[variable] for f in loose)}
+        yield Mark("corner", place, at, system.problem.variables.names[variable], details)
+
+
+def _kinks(path: Path, before: Leg, after: Leg, place: Place, at: float) -> Iterator[Mark]:
+    system = path.system
+    changed = (before.sides != after.sides) & (before.sides != FREE) & (after.sides != FREE)
+    names = set()
+    for kink in np.flatnonzero(changed).tolist():
+        node = system.kinks[kink]
+        function = system.program.tape.kinks.get(int(system.program.source[node]))
+        if function:
+            name = f"{function} in {user_of(system, node).split(' ', 2)[-1]}"
+            if name not in names:
+                names.add(name)
+                yield Mark("kink", place, at, name)
+
+
+def _folds(path: Path) -> Iterator[Mark]:
+    """A fold is the farthest place before the parameter goes back by more than rounding."""
+    heading, farthest, place = 0.0, path.arcs[0].start, Place(0, 0.0)
+    for arc in path.arcs:
+        piece = path.pieces[arc.piece]
+        gain = (arc.end - farthest) * heading
+        noise = 1e-14 * (abs(farthest) + path.interval.least_scale)
+        turned = gain < -noise and not piece.vertical and (arc.end - arc.start) * heading < 0
+        if turned:
+            yield Mark("fold", place, farthest)
+        if turned or (not heading and abs(arc.end - farthest) > noise):
+            heading = 1.0 if arc.end > farthest else -1.0
+        if turned or gain >= 0 or piece.vertical or (arc.end - arc.start) * heading > -gain:
+            farthest = arc.end
+            at_end = arc.high == piece.end and arc.piece + 1 < len(path.pieces)
+            place = Place(arc.piece + 1, 0.0) if at_end else Place(arc.piece, arc.high)
+
+
+def _verticals(path: Path) -> Iterator[Mark]:
+    runs = itertools.groupby(range(len(path.pieces)), lambda index: path.pieces[index].vertical)
+    for run in [list(indices) for vertical, indices in runs if vertical]:
+        # Variables that are not unique may slide along their face; that is no event.
+        beside = path.pieces[max(run[0] - 1, 0) : run[-1] + 2]
+        loose = [
+            piece.leg.not_unique.get()
+            for piece in beside
+            if piece.leg.not_unique and not piece.vertical
+        ]
+        if not loose or not all(any(f[path.pieces[i].driver] for f in loose) for i in run):
+            yield Mark("vertical", Place(run[0], 0.0), float(path.pieces[run[0]].alpha[0]))

@@ -1,0 +1,142 @@
+"""A traced path as a function: values and slopes at any place, and places for any value."""
+
+from collections import OrderedDict
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from comstat.path.frame import make_frame
+from comstat.path.pieces import Arc, Leg, Mark, Piece, Place
+from comstat.path.polynomials import crossing, shifted, value_at, values_at
+from comstat.path.stepper import Interval, watch
+from comstat.path.taylor import taylor_series
+from comstat.system.basis import Basis
+from comstat.system.system import Point, System
+from comstat.tape.arrays import Floats
+
+
+class Path:
+    """Rows of a piece are z (the variables, then the parameter), the outputs, and dropped rows."""
+
+    def __init__(self, system: System, interval: Interval, first: Point) -> None:
+        self.system, self.interval, self.first = system, interval, first
+        self.pieces: list[Piece] = []
+        self.marks: list[Mark] = []
+        self.status, self.cause = "interrupted", ""
+        self.accuracy = 0.0
+        self._replayed: OrderedDict[int, tuple[Floats, Point]] = OrderedDict()
+
+    @cached_property
+    def arcs(self) -> list[Arc]:
+        arcs = []
+        for index, piece in enumerate(self.pieces):
+            cuts = [0.0, *(s for s in piece.turns.tolist() if s < piece.end), piece.end]
+            values = [value_at(piece.alpha, s) for s in cuts]
+            arcs += map(Arc, [index] * len(cuts), cuts, cuts[1:], values, values[1:])
+        return arcs
+
+    @property
+    def last(self) -> Place:
+        return Place(len(self.pieces) - 1, self.pieces[-1].end)
+
+    def before(self, place: Place) -> Place:
+        """The same point, seen from the piece that leads to it."""
+        if place.s or not place.piece:
+            return place
+        return Place(place.piece - 1, self.pieces[place.piece - 1].end)
+
+    def parameter_at(self, place: Place) -> float:
+        """The ends of the interval are given exactly."""
+        if place == self.last and self.status in ("completed", "returned"):
+            return self.interval.end if self.status == "completed" else self.interval.start
+        return float(value_at(self.pieces[place.piece].alpha, place.s))
+
+    def resolution(self, alpha: float) -> float:
+        """Values of the parameter closer than this to `alpha` cannot be told from it."""
+        return max(10 * self.accuracy, 1e-12) * max(abs(alpha), self.interval.least_scale)
+
+    def basis(self, leg: Leg) -> Basis:
+        return Basis(self.system, leg.held.get(), leg.sides)
+
+    def coefficients(self, index: int) -> Floats:
+        """A piece's polynomials, a row each, computed again if they were not kept."""
+        kept = self.pieces[index].coefficients
+        if kept is not None:
+            return kept
+        first = index
+        while first not in self._replayed and self.pieces[first].checkpoint is None:
+            first -= 1
+        for later in range(first + (first in self._replayed), index + 1):
+            self._replayed[later] = self._replay(later)
+            if len(self._replayed) > 4:
+                self._replayed.popitem(last=False)
+        return self._replayed[index][0]
+
+    def z_at(self, place: Place) -> Floats:
+        coefficients = self.coefficients(place.piece)
+        z = values_at(coefficients, self.system.inputs, coefficients.shape[1] - 1, place.s)
+        return self.on_bounds(z, place)
+
+    def on_bounds(self, z: Floats, place: Place) -> Floats:
+        """z, or a row for each of several, with what is on a bound exactly on it."""
+        if len(self.system.bounded):
+            lower, upper = self.system.fixed_bounds
+            regime, x = self.pieces[place.piece].leg.regime.get(), z[..., :-1]
+            np.copyto(x, lower, where=((regime < 0) | (x < lower)) & (lower > -np.inf))
+            np.copyto(x, upper, where=((regime > 0) | (x > upper)) & (upper < np.inf))
+        return z
+
+    def series_at(self, place: Place, order: int = 1) -> Floats:
+        """The Taylor coefficients in s of z and the outputs, with the outputs' from the tape."""
+        system, piece = self.system, self.pieces[place.piece]
+        z = shifted(self.coefficients(place.piece)[: system.inputs], place.s, 1.0)[:, : order + 1]
+        z[:, 0] = self.on_bounds(z[:, 0].copy(), place)
+        if not len(system.program.outputs):
+            return z
+        return np.vstack([z, system.compose(z, piece.leg.sides)[system.program.outputs]])
+
+    def passages(self, values: Floats) -> Iterator[tuple[Place, int]]:
+        """Each place strictly inside an arc, or at its start, where the parameter has one of the values."""
+        order = np.argsort(values, kind="stable")
+        ascending = values[order]
+        ends = [arc.start for arc in self.arcs[1:]] + [self.arcs[-1].end]
+        for arc, end in zip(self.arcs, ends, strict=True):
+            piece, rising = self.pieces[arc.piece], end > arc.start
+            # Each arc reaches to the next one's start, so that no value falls between them.
+            low, high = ascending.searchsorted(
+                sorted((arc.start, end)), "left" if rising else "right"
+            )
+            for index in (
+                order[low:high].tolist()[:: 1 if rising else -1] if not piece.vertical else ()
+            ):
+                yield (
+                    Place(arc.piece, crossing(piece.alpha, values[index], arc.low, arc.high)),
+                    index,
+                )
+
+    def _replay(self, index: int) -> tuple[Floats, Point]:
+        system, piece = self.system, self.pieces[index]
+        basis = self.basis(piece.leg)
+        if piece.checkpoint:
+            z, scale, peak = (part.copy() for part in piece.checkpoint)
+        else:
+            before, near = self._replayed[index - 1]
+            z = values_at(before, system.inputs, before.shape[1] - 1, self.pieces[index - 1].end)
+            scale, peak = near.scale.copy(), near.peak.copy()
+        skip = None if piece.skipped is None else np.isin(np.arange(system.size), piece.skipped)
+        z[piece.driver] = piece.driver_line[0]
+        for _ in range(3):
+            point = system.linearise_scaled(basis.snapped(z, scale), scale, peak, basis.sides)
+            frame = make_frame(system, point, basis, system.first_coordinate + piece.driver, skip)
+            if frame is None:
+                raise ArithmeticError(f"Piece {index} of the path cannot be computed again.")
+            if frame.error <= max(1e-13, frame.noise):
+                break
+            z = z + frame.correction[: system.inputs]
+        frame.driver = piece.driver
+        order, unit = len(piece.alpha) - 1, piece.driver_line[1] / frame.tangent[piece.driver]
+        series = np.zeros((len(system.code.op), order + 1))
+        taylor_series(system, frame, unit, watch(system, point, basis, 0.0), series, order)
+        series[system.inputs - 1] = piece.alpha
+        return np.vstack([series[: system.inputs], series[system.program.outputs]]), point

@@ -1,0 +1,97 @@
+"""What a path is made of: polynomial pieces, grouped in legs of one basis, with marks on them."""
+
+import zlib
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from comstat.tape.arrays import Floats, Ints
+
+
+class Packed:
+    """An array that is kept compressed if it is long: a large path has thousands of them."""
+
+    def __init__(self, array: NDArray[Any]) -> None:
+        self._kind = array.dtype
+        self._held = array if len(array) < 2000 else zlib.compress(array.tobytes(), 1)
+
+    @property
+    def key(self) -> bytes:
+        """Equal for equal arrays."""
+        return self._held if isinstance(self._held, bytes) else self._held.tobytes()
+
+    def get(self) -> NDArray[Any]:
+        if isinstance(self._held, bytes):
+            return np.frombuffer(zlib.decompress(self._held), self._kind).copy()
+        return self._held
+
+
+@dataclass(eq=False)
+class Leg:
+    """The part of a path between two junctions."""
+
+    held: Packed
+    sides: Ints
+    regime: Packed
+    """The bound that each variable is on all along the leg: LOWER, INTERIOR or UPPER."""
+    not_unique: Packed | None = None
+    """For the variables and then the outputs; None if all are unique."""
+
+
+@dataclass(eq=False)
+class Piece:
+    """Polynomials in s, from 0 to `end`, for z and then the outputs."""
+
+    leg: Leg
+    end: float
+    alpha: Floats
+    """The parameter's polynomial."""
+    turns: Floats
+    """Where that changes direction."""
+    driver: int
+    driver_line: tuple[float, float]
+    """The driver's start and slope, from which a piece that was not kept is computed again."""
+    coefficients: Floats | None
+    """None if it was not kept. An output that has no series here has NaN."""
+    vertical: bool = False
+    is_hop: bool = False
+    skipped: Ints | None = None
+    checkpoint: tuple[Floats, Floats, Floats] | None = None
+    """z and the scales and peaks at s = 0."""
+    adjoint: Any = None
+    """The integrated adjoint and determinant, under that method."""
+
+
+class Place(NamedTuple):
+    """A position on a path. Places sort in path order."""
+
+    piece: int
+    s: float
+
+
+class Arc(NamedTuple):
+    """A part of a piece on which the parameter is monotone."""
+
+    piece: int
+    low: float
+    high: float
+    start: float
+    end: float
+
+
+@dataclass(eq=False)
+class Mark:
+    """An event, before its values are looked up."""
+
+    kind: str
+    place: Place
+    at: float
+    name: str | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+    """Further keys of the event, such as `to` and `unique`."""
+    condition: Any = None
+    """For `digits`, a function that is zero here; see `PreciseReader`. Corners and folds need none."""
+    exits: list[Any] = field(default_factory=list)
+    """For a branch point, the Frames or Points from which the other paths can be followed."""

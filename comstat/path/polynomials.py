@@ -1,0 +1,129 @@
+"""Polynomials on an interval, with coefficients in ascending order."""
+
+import numpy as np
+
+from comstat.tape.arrays import Floats
+from comstat.tape.kernel import inner, kernel
+
+
+@kernel
+def value_at(coefficients: Floats, s: float) -> float:
+    total = 0.0
+    for k in range(len(coefficients) - 1, -1, -1):
+        total = total * s + coefficients[k]
+    return total
+
+
+@kernel
+def values_at(series: Floats, rows: int, order: int, s: float) -> Floats:
+    """The first rows of a table of series, at s."""
+    found = np.zeros(rows)
+    for row in range(rows):
+        for k in range(order, -1, -1):
+            found[row] = found[row] * s + series[row, k]
+    return found
+
+
+@kernel
+def derivative(coefficients: Floats) -> Floats:
+    slope = np.zeros(max(len(coefficients) - 1, 1))
+    for k in range(1, len(coefficients)):
+        slope[k - 1] = k * coefficients[k]
+    return slope
+
+
+@kernel
+def crossing(coefficients: Floats, level: float, low: float, high: float) -> float:
+    """Where a polynomial that is monotone on [low, high] equals `level`; else the nearer end."""
+    at_low, at_high = value_at(coefficients, low) - level, value_at(coefficients, high) - level
+    if at_low == 0 or at_high == 0 or (at_low > 0) == (at_high > 0):
+        return low if abs(at_low) <= abs(at_high) else high
+    s = low + (high - low) * at_low / (at_low - at_high)
+    for _ in range(200):
+        value = slope = 0.0
+        for k in range(len(coefficients) - 1, -1, -1):
+            slope = slope * s + value
+            value = value * s + coefficients[k]
+        value -= level
+        if value == 0:
+            break
+        if (value > 0) == (at_low > 0):
+            low = s
+        else:
+            high = s
+        guess = s - value / slope if slope != 0 else high + 1
+        if abs(guess - s) <= 2e-16 * abs(s):
+            break
+        s = guess if low < guess < high else (low + high) / 2
+        if not low < s < high:
+            break
+    return s
+
+
+@inner
+def _keeps_sign(coefficients: Floats, end: float) -> bool:
+    opposed = 0.0
+    for k in range(len(coefficients) - 1, 0, -1):
+        against = coefficients[k] * coefficients[0] <= 0
+        opposed = (opposed + (abs(coefficients[k]) if against else 0.0)) * end
+    return opposed == 0 or abs(coefficients[0]) > opposed
+
+
+@kernel
+def sign_changes(coefficients: Floats, end: float) -> Floats:
+    """Every point in (0, end) at which the polynomial changes sign, in order.
+
+    Between the sign changes of its derivative it is monotone, so none can hide between others.
+    """
+    degree = len(coefficients) - 1
+    if _keeps_sign(coefficients, end):
+        return np.empty(0)
+    derivatives = np.zeros((degree + 1, degree + 1))
+    for k in range(degree + 1):
+        derivatives[0, k] = coefficients[k]
+    depth = 0
+    while depth < degree and not _keeps_sign(derivatives[depth], end):
+        for k in range(degree - depth):
+            derivatives[depth + 1, k] = (k + 1) * derivatives[depth, k + 1]
+        depth += 1
+    roots, count = np.empty(degree + 1), 0
+    for level in range(depth - 1, -1, -1):
+        polynomial, turns, low = derivatives[level, : degree + 1 - level], count, 0.0
+        before, count = polynomial[0], 0
+        for turn in range(turns + 1):
+            high = roots[turn] if turn < turns else end
+            after = value_at(polynomial, high)
+            if (before > 0 > after) or (before < 0 < after):
+                roots[count] = crossing(polynomial, 0.0, low, high)
+                count += 1
+            if after != 0:
+                before, low = after, high
+    return roots[:count].copy()
+
+
+@kernel
+def sharpened(coefficients: Floats, level: float, s: float, noise: float, end: float) -> float:
+    """A root that is multiple within `noise`, taken from the derivative in which it is simple."""
+    polynomial = derivative(coefficients)
+    if abs(value_at(polynomial, s)) > 1e-4 * np.abs(polynomial).sum():
+        return s
+    for _ in range(min(len(coefficients) - 2, 8)):
+        best = np.inf
+        for root in sign_changes(polynomial, end * 1.01):
+            if abs(value_at(coefficients, root) - level) <= noise and abs(root - s) < abs(best - s):
+                best = root
+        if best < np.inf and abs(value_at(coefficients, (s + best) / 2) - level) <= noise:
+            s = min(best, end)
+        polynomial = derivative(polynomial)
+    return s
+
+
+def shifted(series: Floats, origin: float, length: float) -> Floats:
+    """The same polynomials, one a row, in t, where s = origin + length·t."""
+    terms = series.shape[-1]
+    change = np.zeros((terms, terms))
+    change[0, 0] = 1
+    for k in range(1, terms):
+        change[k] = origin * change[k - 1]
+        change[k, 1:] += length * change[k - 1, :-1]
+    return series @ change

@@ -1,0 +1,134 @@
+"""Turning accepted steps into a Path, within a bound on memory."""
+
+import numpy as np
+
+from comstat.linear.factoring import skipped
+from comstat.path.frame import Frame
+from comstat.path.path import Path
+from comstat.path.pieces import Leg, Packed, Piece
+from comstat.path.polynomials import derivative, sign_changes, values_at
+from comstat.path.stepper import Stretch
+from comstat.path.uniqueness import Freedom, not_unique
+from comstat.system.basis import TIE, Basis, relative
+from comstat.system.system import Point
+from comstat.tape.arrays import Flags, Floats, Ints
+from comstat.tape.kernel import kernel
+
+KEPT_BYTES = 200_000_000
+CHECKPOINT_SPACING = 48
+
+
+class Recorder:
+    def __init__(self, path: Path, name_not_unique: bool) -> None:
+        self.path, self.system, self.name_not_unique = path, path.system, name_not_unique
+        self.kept_rows = np.concatenate(
+            [np.arange(self.system.inputs), self.system.program.outputs]
+        )
+        self.flat: Flags | None = None
+        """The watched rows that have been zero all along the current leg."""
+        self._basis: Basis | None = None
+        self._bytes = 0
+        self._doubtful: set[int] = set()
+        self._movable = np.zeros(0, bool)
+
+    def add(self, frame: Frame, stretch: Stretch, s: float, flat: Flags, vertical: bool) -> Piece:
+        coefficients = normalised(stretch.series, self.kept_rows, stretch.order, stretch.length)
+        if not stretch.outputs_hold:
+            coefficients[self.system.inputs :] = np.nan
+        is_new = frame.basis is not self._basis
+        piece = self._piece(
+            frame.basis, flat, coefficients, s / stretch.length, stretch.driver, vertical
+        )
+        piece.adjoint = stretch.adjoint
+        deficient = not frame.factors.diagonal.all()
+        if is_new and self.name_not_unique and (deficient or flat.any()):
+            piece.leg.not_unique = self._not_unique(frame, flat, coefficients, piece.end)
+        self._bytes += coefficients.nbytes
+        if self._bytes > KEPT_BYTES and stretch.adjoint is None:
+            piece.coefficients = None
+            piece.skipped = skipped(frame.factors)[0] if deficient else None
+            previous = self.path.pieces[-1] if self.path.pieces else None
+            if (
+                not previous
+                or previous.coefficients is not None
+                or len(self.path.pieces) % CHECKPOINT_SPACING == 0
+            ):
+                piece.checkpoint = (frame.point.z, frame.point.scale, frame.point.peak)
+        self.path.pieces.append(piece)
+        return piece
+
+    def add_hop(
+        self, origin: Floats, point: Point, basis: Basis, tangent: Floats | None = None
+    ) -> None:
+        """A line to a point close by; or, with the tangent there, a parabola."""
+        inputs, move = self.system.inputs, point.z - origin
+        driver = int(np.abs(move / point.scale[:inputs]).argmax())
+        slope = move if tangent is None else tangent[:inputs] * (move[driver] / tangent[driver])
+        coefficients = np.full((len(self.kept_rows), 3), np.nan)
+        coefficients[:inputs] = np.stack([origin, 2 * move - slope, slope - move], axis=1)
+        with np.errstate(invalid="ignore"):
+            flat = (basis.sense != 0) & (np.abs(relative(point)) <= 1e3 * TIE)
+        self.path.pieces.append(self._piece(basis, flat, coefficients, 1.0, driver, False))
+        self.path.pieces[-1].is_hop = tangent is None
+        self._basis = None
+
+    def _piece(
+        self,
+        basis: Basis,
+        flat: Flags,
+        coefficients: Floats,
+        end: float,
+        driver: int,
+        vertical: bool,
+    ) -> Piece:
+        if basis is not self._basis or self.flat is None:
+            self._basis, self.flat = basis, flat
+            self._leg = Leg(Packed(basis.held), basis.sides, Packed(basis.regime(flat)))
+        elif (self.flat > flat).any():
+            # An analytic function is zero on all of a leg or on none of it.
+            self.flat = self.flat & flat
+            self._leg.regime = Packed(basis.regime(self.flat))
+        alpha = coefficients[self.system.inputs - 1].copy()
+        line = (float(coefficients[driver, 0]), float(coefficients[driver, 1]))
+        turns = sign_changes(derivative(alpha), end)
+        return Piece(self._leg, end, alpha, turns, driver, line, coefficients, vertical)
+
+    def _not_unique(
+        self, frame: Frame, flat: Flags, coefficients: Floats, end: float
+    ) -> Packed | None:
+        """Judged at the leg's start, which costs little; and inside it if that finds a change."""
+        system, basis, tangent, driver = self.system, frame.basis, frame.tangent, frame.driver
+
+        def hold(move: Floats) -> Floats:
+            return move - move[driver] / tangent[driver] * tangent
+
+        freedom = Freedom(system, frame.point, basis, flat, frame.matrix, frame.factors, hold)
+        movable = np.zeros(system.unknowns, bool)
+        for amounts in freedom.directions(self._doubtful) if freedom.count else []:
+            movable |= freedom.moving(amounts)
+        if not movable.any():
+            return None
+        if not np.array_equal(movable, self._movable):
+            z = values_at(coefficients, system.inputs, coefficients.shape[1] - 1, 0.46 * end)
+            inside = system.linearise(basis.snapped(z, frame.point.scale), frame.point, basis.sides)
+            border = (
+                system.parameter_row
+                if abs(frame.advance) > 1e-6
+                else system.first_coordinate + driver
+            )
+            found = not_unique(system, inside, basis, flat, [border])
+            self._found = Packed(found) if found.any() else None
+            self._movable = found[: system.unknowns]
+        return self._found
+
+
+@kernel
+def normalised(series: Floats, rows: Ints, order: int, length: float) -> Floats:
+    """Some rows of a table of series, in a variable that is 1 at `length`."""
+    coefficients = np.empty((len(rows), order + 1))
+    for i in range(len(rows)):
+        factor = 1.0
+        for k in range(order + 1):
+            coefficients[i, k] = series[rows[i], k] * factor
+            factor *= length
+    return coefficients

@@ -1,0 +1,214 @@
+"""The default stepper: a Taylor series of high order, in whichever coordinate suits the path."""
+
+import numpy as np
+
+from comstat.path import singular
+from comstat.path.frame import Frame, make_frame
+from comstat.path.polynomials import values_at
+from comstat.path.series import LOWEST_ORDER, Watched, expand
+from comstat.path.stepper import Advance, Interval, Stretch, trim, watch
+from comstat.system.system import Point, System
+from comstat.tape.arrays import EPSILON, Flags, Floats, Ints
+from comstat.tape.kernel import kernel
+
+ORDER = 20
+ORDER_NEAR_BRANCH = 12
+"""Rounding error has a pole at a branch point, and a shorter series steps over it more easily."""
+LONGEST = 8.0
+SHORTEST = 2e-14
+LARGE_TAPE = 400
+"""From this many nodes on, it pays to stop at the first order that reaches the next corner."""
+MISMATCH = 2e-12
+DRIFT = 3e-14
+INSIDE = 0.46
+"""Where a step is checked beside its end: not the middle, which symmetry could make special."""
+
+
+class TaylorStepper:
+    accuracy = 1e-13
+    passes_singular_points = True
+
+    def __init__(self, system: System, interval: Interval) -> None:
+        self.system, self.interval = system, interval
+        self.series = np.zeros((len(system.code.op), ORDER + 1))
+        self.unit = 1.0
+        """The scaled length of s = 1: about one step, so that no coefficient overflows."""
+
+    def begin(self, frame: Frame) -> None:
+        self.frame, self.point, self.tangent = frame, frame.point, frame.tangent
+        self._longest, self._calm, self._fresh = LONGEST, np.inf, True
+
+    def propose(self) -> Stretch | None:
+        if self._longest < SHORTEST or (self._fresh and not self._refresh()):
+            return None
+        system, frame = self.system, self.frame
+        longest = self._longest
+        if frame.tangent[system.inputs - 1]:
+            longest = min(longest, self.interval.span / 4 / abs(frame.tangent[system.inputs - 1]))
+        noise = frame.noise + frame.error
+        near_branch = self._near_branch(frame)
+        watched = watch(
+            system, frame.point, frame.basis, min(100 * noise, 1e-9) * near_branch + 1e-19
+        )
+        may_stop_early = len(self.series) > LARGE_TAPE and self._longest == LONGEST
+        order = taylor_series(
+            system,
+            frame,
+            self.unit,
+            watched,
+            self.series,
+            ORDER_NEAR_BRANCH if near_branch else ORDER,
+            longest / self.unit * may_stop_early,
+        )
+        if order < LOWEST_ORDER:
+            return None
+        error = min(max(self.accuracy, 10 * noise), 1e-9)
+        stretch = trim(
+            system, Stretch(self.series, order, longest / self.unit, frame.driver, watched, error)
+        )
+        return (
+            stretch if stretch.length * self.unit >= SHORTEST or not stretch.outputs_hold else None
+        )
+
+    def accept(self, stretch: Stretch, s: float, at_event: bool) -> Advance | None:
+        advance = Advance(s)
+        end = self._checked(stretch, s)
+        if end and not (at_event and s >= stretch.edge):
+            samples = [(s, end)]
+            if stretch.order >= ORDER_NEAR_BRANCH or s * abs(self.frame.advance) * self.unit > 0.05:
+                inside = self._checked(stretch, INSIDE * s)
+                samples, end = ([(INSIDE * s, inside), *samples], end) if inside else ([], None)
+            if end and not singular.is_steady(self.system, self.frame, samples):
+                advance, end = singular.examine(self.system, self.frame, stretch, samples, at_event)
+        if end is None:
+            self._longest = (advance.s if advance.s < s else s / 2) * self.unit
+            return None
+        self.point, self._fresh, self._longest = end, True, LONGEST
+        self.tangent = _slopes_at(stretch.series, self.system.inputs, stretch.order, advance.s)
+        self.unit = min(max(stretch.length * self.unit, 1e-12), 1.0)
+        return advance
+
+    def _near_branch(self, frame: Frame) -> bool:
+        return frame.noise > 10 * max(self._calm, EPSILON)
+
+    def _refresh(self) -> bool:
+        """Make the Frame of the current point, back on the path and with a sound border."""
+        system, frame, basis = self.system, self.frame, self.frame.basis
+        if self.point is not frame.point or abs(frame.slopes[frame.border]) < 1e-3:
+            found = self._frame_at(self.point)
+            if found is None:
+                return False
+            frame = found
+        if frame.error > (frame.noise if self._near_branch(frame) else max(DRIFT, frame.noise)):
+            z = basis.snapped(frame.point.z + frame.correction[: system.inputs], frame.point.scale)
+            found = self._frame_at(system.linearise(z, frame.point, basis.sides))
+            if found and found.error < frame.error < 1e-6:
+                frame = found
+        self.frame, self.point, self._fresh = frame, frame.point, False
+        self._calm = min(self._calm, frame.noise)
+        return True
+
+    def _frame_at(self, point: Point) -> Frame | None:
+        system, driver = self.system, self.frame.driver
+        for _ in range(2):
+            frame = make_frame(system, point, self.frame.basis, system.first_coordinate + driver)
+            if frame is None:
+                return None
+            if abs(frame.slopes[frame.border]) >= 1e-3:
+                break
+            driver = frame.driver
+        return frame if frame.tangent[driver] * self.tangent[driver] > 0 else frame.reversed()
+
+    def _checked(self, stretch: Stretch, s: float) -> Point | None:
+        """The Point at s, if the true rows agree with their series there."""
+        system, start, basis = self.system, self.frame.point, self.frame.basis
+        z = basis.snapped(values_at(stretch.series, system.inputs, stretch.order, s), start.scale)
+        point = system.linearise(z, start, basis.sides)
+        if s >= stretch.edge:
+            return point  # rounding may put it just outside the domain
+        miss = _mismatch(
+            stretch.series,
+            stretch.order,
+            s,
+            stretch.watched,
+            basis.active,
+            point.rows,
+            point.weight,
+        )
+        return point if miss <= max(MISMATCH, 3 * stretch.watched.floor) else None
+
+
+def taylor_series(
+    system: System,
+    frame: Frame,
+    unit: float,
+    watched: Watched,
+    series: Floats,
+    order: int,
+    enough: float = 0.0,
+) -> int:
+    """Expand the path at a Frame into `series`, and return the order reached."""
+    system.focus(frame.point)
+    resting = _resting(frame.point.z, *system.fixed_bounds)
+    tangent, active = frame.tangent * unit, frame.basis.active
+    return expand(
+        system.code,
+        frame.factors,
+        active,
+        tangent,
+        frame.driver,
+        resting,
+        watched,
+        series,
+        order,
+        enough,
+    )
+
+
+@kernel
+def _resting(z: Floats, lower: Floats, upper: Floats) -> Flags:
+    resting = np.zeros(len(z), np.bool_)
+    for i in range(len(lower)):
+        resting[i] = z[i] == lower[i] or z[i] == upper[i]
+    return resting
+
+
+@kernel
+def _slopes_at(series: Floats, rows: int, order: int, s: float) -> Floats:
+    slopes = np.zeros(rows)
+    for row in range(rows):
+        for k in range(order, 0, -1):
+            slopes[row] = slopes[row] * s + k * series[row, k]
+    return slopes
+
+
+@kernel
+def _mismatch(
+    series: Floats,
+    order: int,
+    s: float,
+    watched: Watched,
+    active: Ints,
+    rows: Floats,
+    weight: Floats,
+) -> float:
+    worst = 0.0
+    for row in active:
+        miss = (abs(rows[row]) - abs(series[watched.node[row], 0])) / max(
+            weight[row], watched.weight[row]
+        )
+        if not (miss < np.inf and weight[row] < np.inf):
+            return np.inf
+        worst = max(worst, miss)
+    for row in range(len(rows)):
+        node = watched.node[row]
+        if watched.sense[row] and abs(series[node, 0]) < np.inf:
+            predicted = 0.0
+            for k in range(order, -1, -1):
+                predicted = predicted * s + series[node, k]
+            miss = abs(rows[row] - predicted) / max(weight[row], watched.weight[row])
+            if not miss < np.inf:
+                return np.inf
+            # A variable that was snapped to its bound may differ by a tie's tolerance.
+            worst = max(worst, miss / 10)
+    return worst

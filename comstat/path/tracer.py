@@ -1,0 +1,354 @@
+"""The one loop under every driver: step, find the first event, switch, and go on."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from comstat.path import diagnosis
+from comstat.path.branching import other_paths
+from comstat.path.correct import distance, settle
+from comstat.path.ends import AT_END, INSIDE, Ending, Loops, Runaway, find_exit
+from comstat.path.frame import STILL, Frame
+from comstat.path.guards import NO_ROW, first_violation
+from comstat.path.hop import LENGTHS, frame_beyond, hop
+from comstat.path.junction import FORWARD, RETRACING, Junction
+from comstat.path.marks import complete_marks
+from comstat.path.path import Path
+from comstat.path.pieces import Mark, Piece, Place
+from comstat.path.polynomials import crossing, value_at, values_at
+from comstat.path.recorder import Recorder
+from comstat.path.stepper import Advance, Interval, Stepper, Stretch
+from comstat.path.taylor import TaylorStepper
+from comstat.system.basis import TIE, Basis, relative
+from comstat.system.system import Point, System
+from comstat.tape.arrays import Flags, Floats
+
+Observer = Callable[[Path], Ending | None]
+"""Called after each piece. It may end the path."""
+
+NEEDS_DEFAULT_METHOD = Ending(
+    "singular",
+    "the determinant reaches zero, as it does at a fold, and the adjoint method cannot pass that. "
+    "The default method can: use --method taylor.",
+)
+
+
+class Tracer:
+    """Follows one path. `stepper` must be new, and for the same System and Interval."""
+
+    def __init__(
+        self,
+        system: System,
+        interval: Interval,
+        first: Point,
+        stepper: Stepper | None = None,
+        observer: Observer | None = None,
+        max_steps: int | None = None,
+        name_not_unique: bool = True,
+    ) -> None:
+        self.system, self.interval, self.observer = system, interval, observer
+        self.stepper: Stepper = stepper or TaylorStepper(system, interval)
+        self.max_steps = max_steps or 20_000 + 20 * system.unknowns
+        self.tie = max(TIE, 10 * self.stepper.accuracy)
+        self._first, self._name_not_unique = first, name_not_unique
+        self._reset()
+
+    def _reset(self) -> None:
+        self.path = Path(self.system, self.interval, self._first)
+        self.path.accuracy = self.stepper.accuracy
+        self._recorder = Recorder(self.path, self._name_not_unique)
+        self._runaway = Runaway(self._first, self.interval)
+        self._loops: Loops | None = None
+        self._junction: Junction | None = None
+        """The Junction at the current point, until a step has left it."""
+        self._heading, self._has_moved, self._hops = self.interval.heading, False, 0
+
+    def from_solution(self, basis: Basis) -> Path:
+        """Leave the first point towards the end of the interval, by any exit that leads there."""
+        junction = Junction(self.system, self._first, basis, None, self._heading, self.tie)
+        frame, dead_end = junction.first_exit(), None
+        for _ in range(12):
+            self._junction = junction
+            path = self._run(lambda: self._leave(junction, frame))  # noqa: B023
+            if self._has_moved or path.status in ("completed", "interrupted"):
+                return path
+            dead_end = dead_end or path
+            frame = junction.next_exit(basis, self._first.z, NO_ROW)
+            if frame is None:
+                break
+            self._reset()
+        self.path = dead_end or path
+        return self.path
+
+    def from_exit(self, way: Frame | Point, basis: Basis) -> Path:
+        """Leave a branch point by a Frame there, or through a Point close to it."""
+        if isinstance(way, Frame):
+            return self._run(lambda: self._begin(way))
+        return self._run(
+            lambda: self._land(self._first, way, Basis(self.system, basis.held, way.sides), True)
+        )
+
+    def _run(self, start: Callable[[], Ending | None]) -> Path:
+        """Ctrl-C ends the path as `interrupted`; the caller raises it again."""
+        path = self.path
+        try:
+            ending = start()
+            for _ in range(3 * self.max_steps):
+                if ending or len(path.pieces) >= self.max_steps:
+                    break
+                ending = self._step()
+            ending = ending or Ending(
+                "step_limit",
+                f"the limit of {self.max_steps} steps is used up. Raise it with --max-steps.",
+            )
+        except KeyboardInterrupt:
+            ending = Ending("interrupted", "interrupted.")
+        if not path.pieces:
+            self._recorder.add_hop(
+                self._first.z, self._first, Basis.nearest(self.system, self._first)
+            )
+        path.status, path.cause = ending.status, ending.cause
+        complete_marks(path)
+        return path
+
+    def _step(self) -> Ending | None:
+        stepper = self.stepper
+        stretch = stepper.propose()
+        if stretch is None:
+            return self._stalled()
+        frame, flat = stepper.frame, np.zeros(self.system.row_count, bool)
+        s, row = self._first_event(stretch, flat)
+        if (s == 0 and row != NO_ROW) or self._is_retracing(frame, flat):
+            return self._turn(row if s == 0 else NO_ROW)
+        at_event = row != NO_ROW or s >= stretch.edge
+        vertical = self._straighten(frame, stretch)
+        way_out, s = self._find_exit(stretch, s, at_event)
+        advance = stepper.accept(stretch, s, at_event or way_out != INSIDE)
+        if advance is None:
+            return None
+        ending = self._record(frame, stretch, advance, flat, vertical)
+        if ending or advance.s < s:
+            return ending
+        if way_out != INSIDE:
+            return Ending("completed" if way_out == AT_END else "returned")
+        if row != NO_ROW:
+            return self._turn(row)
+        return self._stalled() if at_event else self._check_runaway(stretch)
+
+    def _first_event(self, stretch: Stretch, flat: Flags) -> tuple[float, int]:
+        share, row = first_violation(
+            stretch.series, stretch.order, stretch.watched, stretch.length, stretch.noise, flat
+        )
+        s = share * stretch.length
+        return (s, row) if s <= stretch.edge * (1 - 1e-6) else (stretch.edge, NO_ROW)
+
+    def _straighten(self, frame: Frame, stretch: Stretch) -> bool:
+        """Whether the parameter stands still on a whole leg; if so, clear its rounding error."""
+        last, pieces = self.system.inputs - 1, self.path.pieces
+        if stretch.driver == last or (pieces and not self._junction and not pieces[-1].vertical):
+            return False
+        alpha = stretch.series[last, : stretch.order + 1]
+        moves = np.abs(alpha[1:]) * stretch.length ** np.arange(1, len(alpha))
+        travel = (
+            abs(stretch.series[stretch.driver, 1])
+            * stretch.length
+            / frame.point.scale[stretch.driver]
+        )
+        if moves.max() > 1e-12 * min(travel, 1.0) * frame.point.scale[last]:
+            return False
+        alpha[1:] = 0
+        return True
+
+    def _find_exit(self, stretch: Stretch, s: float, at_event: bool) -> tuple[int, float]:
+        alpha = stretch.series[self.system.inputs - 1, : stretch.order + 1]
+        alpha = alpha * stretch.length ** np.arange(len(alpha))
+        start, end = self.interval.start, self.interval.end
+        near = start if abs(alpha[0] - start) < abs(alpha[0] - end) else end
+        tolerance = min(self.path.resolution(near), 1e-3 * self.interval.span)
+        way_out, share = find_exit(alpha, s / stretch.length, at_event, start, end, tolerance)
+        return (way_out, share * stretch.length) if way_out != INSIDE else (INSIDE, s)
+
+    def _record(
+        self, frame: Frame, stretch: Stretch, advance: Advance, flat: Flags, vertical: bool
+    ) -> Ending | None:
+        junction, self._junction = self._junction, None
+        branches = [
+            (s, crosses, other_paths(self.system, frame.point, frame.basis, stretch, s))
+            for s, crosses in (advance.singular if frame.factors.diagonal.all() else [])
+        ]
+        piece = self._recorder.add(frame, stretch, advance.s, flat, vertical)
+        index, alpha = len(self.path.pieces) - 1, piece.alpha
+        for s, crosses, exits in branches:
+            if crosses or exits:
+                place = Place(index, s / stretch.length)
+                self.path.marks.append(Mark("branch", place, value_at(alpha, place.s), exits=exits))
+        if junction:
+            self._mark_other_exits(junction, frame, piece)
+
+        end = float(self.stepper.point.z[-1])
+        last_move = end - value_at(alpha, piece.turns[-1] if len(piece.turns) else 0.0)
+        if abs(last_move) > self.path.resolution(end) / 100:
+            self._heading = 1.0 if last_move > 0 else -1.0
+        gain = max(abs(value_at(alpha, s) - self.interval.start) for s in [*piece.turns, piece.end])
+        self._has_moved |= gain > self.path.resolution(self.interval.start)
+        if distance(frame.point, self.stepper.point.z) > LENGTHS[-1]:
+            self._hops = 0
+        self._runaway.record(self.stepper.point)
+        if self._closes_loop(frame, stretch, piece, junction):
+            return Ending("closed_loop", "the path meets itself, and never reaches the end.")
+        return self.observer(self.path) if self.observer else None
+
+    def _closes_loop(
+        self, frame: Frame, stretch: Stretch, piece: Piece, junction: Junction | None
+    ) -> bool:
+        """A loop must turn back or stand still somewhere, so only such places are remembered."""
+        places = piece.turns.tolist()
+        if junction and junction.kind(frame) != FORWARD:
+            places.insert(0, 0.0)
+        for s in places:
+            self._loops = self._loops or Loops(self._first)
+            z = values_at(stretch.series, self.system.inputs, stretch.order, s * stretch.length)
+            if self._loops.is_repeat(frame.basis.key + (b"turn" if s else b"junction"), z):
+                piece.end = s
+                return True
+        return False
+
+    def _mark_other_exits(self, junction: Junction, chosen: Frame, piece: Piece) -> None:
+        pieces = self.path.pieces
+        if len(pieces) < 2 or piece.leg.not_unique or pieces[-2].leg.not_unique:
+            return
+        exits = [frame for frame in junction.other_exits(chosen) if self._leads_somewhere(frame)]
+        if exits:
+            self.path.marks.append(
+                Mark("branch", Place(len(pieces) - 1, 0.0), piece.alpha[0], exits=exits)
+            )
+
+    def _leads_somewhere(self, frame: Frame) -> bool:
+        scout = TaylorStepper(self.system, self.interval)
+        scout.begin(frame)
+        stretch = scout.propose()
+        return bool(
+            stretch and self._first_event(stretch, np.zeros(self.system.row_count, bool))[0]
+        )
+
+    def _is_retracing(self, frame: Frame, flat: Flags) -> bool:
+        """Whether an exit is the way back in another basis, and not the other side of a cusp."""
+        junction, pieces = self._junction, self.path.pieces
+        if not (junction and pieces and junction.kind(frame) == RETRACING):
+            return False
+        switched = np.flatnonzero(
+            (frame.basis.sense != junction.basis.sense) & (frame.basis.sense != 0)
+        )
+        return bool(flat[switched].all())
+
+    def _turn(self, row: int) -> Ending | None:
+        """Switch regime where `row` has reached zero."""
+        stepper = self.stepper
+        basis = stepper.frame.basis
+        if self._junction is None:
+            point = self._polished(stepper.point, basis, row)
+            self._junction = Junction(
+                self.system, point, basis, stepper.tangent, self._heading, self.tie
+            )
+        return self._leave(self._junction, self._junction.next_exit(basis, stepper.tangent, row))
+
+    def _polished(self, point: Point, basis: Basis, row: int) -> Point:
+        """The root of a polynomial, moved to the root of the true equations."""
+        shares = relative(point)
+        if max(np.abs(shares[basis.active]).max(), abs(shares[row])) <= 1e-14:
+            return point
+        found = settle(self.system, point, basis, np.array([row]), np.zeros(1))
+        reach = max(1e-7, 1e3 * basis.residual(point))
+        return found if found and distance(point, found.z) <= reach else point
+
+    def _leave(self, junction: Junction, frame: Frame | None) -> Ending | None:
+        if frame is not None:
+            regular = junction.kind(frame) == FORWARD and frame.factors.diagonal.all()
+            if regular or self.stepper.passes_singular_points:
+                return self._begin(frame)
+            return NEEDS_DEFAULT_METHOD
+        if junction.jumped:
+            return diagnosis.at_jump(self.system, junction.jumped)
+        if junction.domain_row != NO_ROW:
+            return diagnosis.at_bound(self.system, junction.basis, junction.domain_row)
+        return self._rescue(junction.point, junction.basis, junction.arrival)
+
+    def _begin(self, frame: Frame) -> None:
+        self.stepper.begin(frame)
+
+    def _stalled(self) -> Ending | None:
+        stepper, junction = self.stepper, self._junction
+        if junction:
+            return self._rescue(junction.point, stepper.frame.basis, stepper.tangent)
+        if self._runaway.explains_stall(stepper.point):
+            return self._diverged()
+        return self._rescue(stepper.point, stepper.frame.basis, stepper.tangent)
+
+    def _rescue(self, point: Point, basis: Basis, tangent: Floats | None) -> Ending | None:
+        if not self.stepper.passes_singular_points:
+            return NEEDS_DEFAULT_METHOD
+        if tangent is None:
+            tangent = self._heading * np.eye(1, self.system.inputs, self.system.inputs - 1)[0]
+        landing = hop(self.system, point, basis, tangent, self._heading, self.interval, self._hops)
+        self._hops += 1
+        if landing:
+            return self._land(point, *landing, False)
+        return diagnosis.at_stall(self.system, point, basis, tangent)
+
+    def _land(self, origin: Point, point: Point, basis: Basis, smooth: bool) -> Ending | None:
+        frame = frame_beyond(self.system, origin.z, point, basis)
+        self._recorder.add_hop(origin.z, point, basis, frame.tangent if frame and smooth else None)
+        self._junction = None
+        if point.z[-1] == self.interval.end:
+            return Ending("completed")
+        if frame is None:
+            return self._rescue(point, basis, point.z - origin.z)
+        if abs(frame.advance) > STILL:
+            self._heading = 1.0 if frame.advance > 0 else -1.0
+        return self._begin(frame)
+
+    def _check_runaway(self, stretch: Stretch) -> Ending | None:
+        if not self._runaway.is_certain():
+            return None
+        # A row that falls in a straight line will still stop the variables, however far off.
+        rows = stretch.series[stretch.watched.node, :3] * stretch.watched.sense[:, None]
+        falling = -rows[:, 1] > 1e-9 * np.abs(rows[:, 2]) * stretch.length + 1e-30 * np.abs(
+            rows[:, 0]
+        )
+        straight = falling & (np.abs(rows[:, 2]) * stretch.length <= 1e-9 * -rows[:, 1])
+        return (
+            None
+            if (straight & (-rows[:, 1] > 1e-30 * stretch.watched.weight)).any()
+            else self._diverged()
+        )
+
+    def _diverged(self) -> Ending:
+        point, pieces = self.stepper.point, self.path.pieces
+        culprit, limit = self._runaway.culprit(point), float(point.z[-1])
+        _drop_tail(pieces, limit, 1e-7 * float(point.scale[self.system.inputs - 1]))
+        if abs(limit) < 1e-12 * self.interval.least_scale:
+            limit = 0.0
+        problem, parameter = self.system.problem, self.system.parameter_name
+        verb = "grows" if point.z[culprit] > 0 else "falls"
+        when = "at" if pieces and pieces[-1].vertical else "as"
+        how = (
+            f"{parameter} = {limit:.8g}" if when == "at" else f"{parameter} approaches {limit:.8g}"
+        )
+        return Ending(
+            "diverged", f"{problem.variables.names[culprit]} {verb} without limit {when} {how}."
+        )
+
+
+def _drop_tail(pieces: list[Piece], limit: float, margin: float) -> None:
+    """End a diverging path while its rows still mean something."""
+    while (
+        len(pieces) > 1
+        and pieces[-2].leg is pieces[-1].leg
+        and abs(pieces[-1].alpha[0] - limit) <= margin
+    ):
+        pieces.pop()
+    if pieces and abs(pieces[-1].alpha[0] - limit) > margin:
+        last = pieces[-1]
+        last.end = crossing(
+            last.alpha, limit + np.sign(last.alpha[0] - limit) * margin, 0.0, last.end
+        )

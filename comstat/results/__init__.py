@@ -1,0 +1,1 @@
+"""What users get back: solutions, paths, and the results of analyses."""

@@ -1,0 +1,49 @@
+"""What all results share: a JSON document, and printing from it."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+FORMAT = 1
+
+
+class Result:
+    """A result with a `status` and a `message`, which prints well in a terminal and a notebook."""
+
+    status: str
+    message: str
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document, as plain Python values."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        from comstat.report.text import as_text
+
+        return as_text(self.to_dict())
+
+    def _repr_html_(self) -> str:
+        from comstat.report.html import as_html
+
+        return as_html(self.to_dict())
+
+    def _heading(self, model: str) -> dict[str, Any]:
+        return {"format": FORMAT, "model": model, "status": self.status, "message": self.message}
+
+
+def plain(number: Any, digits: int | None = None) -> float | str | None:
+    """A number for JSON: None if it is not finite, and a string if it has more digits than a float."""
+    if digits is None:
+        return float(number) + 0.0 if math.isfinite(number) else None
+    import mpmath
+
+    with mpmath.workdps(digits + 10):
+        return str(mpmath.nstr(mpmath.mpf(number), digits)) if mpmath.isfinite(number) else None
+
+
+def plain_list(numbers: Iterable[Any], digits: int | None = None) -> list[Any]:
+    if isinstance(numbers, np.ndarray) and numbers.dtype != object and np.isfinite(numbers).all():
+        return list((numbers + 0).tolist())
+    return [plain(number, digits) for number in numbers]

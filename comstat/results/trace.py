@@ -1,0 +1,284 @@
+"""The path of an equilibrium."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from comstat.errors import ModelError, SolveError
+from comstat.results.base import Result, plain, plain_list
+from comstat.results.event import Event, EventDocument
+from comstat.results.solution import Solution
+from comstat.results.values import Values
+from comstat.run import summary
+from comstat.run.reading import RESIDUAL_TOLERANCE, Reader
+from comstat.run.rows import OFF_GRID, Row, find_rows
+from comstat.run.solving import warn
+from comstat.run.state import State, not_unique_names
+from comstat.run.tracing import Run
+from comstat.system.determinant import Adjoint
+from comstat.tape.arrays import Ints, Numbers
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Names = str | Iterable[str] | None
+MOST_POINTS = 1_000_001
+
+
+class Trace(Result):
+    """The equilibrium as a function of the parameter, with the events on the way.
+
+    Look-ups use the first passage through a value, take the side after a corner, and raise
+    `ModelError` outside the path. With `digits`, the numbers are mpmath's.
+    """
+
+    def __init__(self, run: Run, digits: int | None = None) -> None:
+        self._run, self._problem, self._digits = run, run.system.problem, digits
+        self.status, self.message = run.status, summary.message(run)
+        self.parameter = run.system.parameter_name
+        """The name of what moves: a parameter's, or `progress` if several move together."""
+        self.steps = len(run.path.pieces) if run.path else 0
+        self.branches = [Trace(branch, digits) for branch in run.branches]
+        """With `branches=True`, the paths that leave this one's branch points, and theirs."""
+
+    @cached_property
+    def events(self) -> list[Event]:
+        """The corners, folds and other events, in path order."""
+        rows = self._rows(2) if self._run.path and self._run.path.marks else []
+        return [Event(self._reader, row, mark) for row in rows for mark in row.marks]
+
+    @cached_property
+    def non_unique(self) -> list[str]:
+        """The variables and outputs that are not unique on some stretch of the path."""
+        return not_unique_names(self._run.system, summary.not_unique(self._run))
+
+    @cached_property
+    def max_residual(self) -> float:
+        """The largest scaled residual on the rows of the default table."""
+        return float(self._residuals(self._rows(21))[0])
+
+    @cached_property
+    def dropped(self) -> dict[str, float]:
+        """The largest residual there of each equation that `fix` or `numeraire` dropped."""
+        return self._residuals(self._rows(21))[1]
+
+    def at(self, value: float) -> Solution:
+        """The equilibrium at one value of the parameter."""
+        return self._solution(self._passages(value)[0])
+
+    def all_at(self, value: float) -> list[Solution]:
+        """One equilibrium for each passage through a value: a folded path has several."""
+        return [self._solution(row) for row in self._passages(value)]
+
+    def derivative(self, value: float) -> Values:
+        """Each quantity's derivative with respect to the parameter; NaN where it has none."""
+        return Values(
+            self._problem.reported,
+            self._reader.slopes(self._passages(value)[0])[self._reader.columns],
+        )
+
+    def determinant(self, value: float) -> float:
+        """The Jacobian's determinant. It has the attributes `sign` and `log10`, in case it overflows."""
+        found: float = self._reader.determinant(self._passages(value)[0])
+        return found
+
+    def adjoint(self, value: float) -> Adjoint:
+        """The Jacobian's classical adjoint: an array whose `rows` and `columns` have names."""
+        return self._reader.adjoint(self._passages(value)[0])
+
+    def table(
+        self,
+        points: int = 21,
+        *,
+        show: Names = None,
+        derivatives: bool = False,
+        determinant: bool = False,
+    ) -> dict[str, Numbers]:
+        """A dict of columns for `pandas.DataFrame`: evenly spaced rows, and one for each event."""
+        return self._columns(self._rows(points), self._shown(show), derivatives, determinant)
+
+    def plot(self, show: Names = None) -> "Figure":
+        """A Matplotlib figure, with the regimes shaded and the events marked."""
+        from comstat.results.trace_figure import figure
+
+        return figure(self, show)
+
+    def to_dict(
+        self,
+        points: int = 21,
+        *,
+        show: Names = None,
+        derivatives: bool = False,
+        determinant: bool = False,
+    ) -> dict[str, Any]:
+        """The JSON document, with the rows of `table`."""
+        return _in_full(
+            self._document(points, show=show, derivatives=derivatives, determinant=determinant),
+            self._digits,
+        )
+
+    def _document(
+        self,
+        points: int = 21,
+        *,
+        show: Names = None,
+        derivatives: bool = False,
+        determinant: bool = False,
+    ) -> dict[str, Any]:
+        """The same with arrays for columns, and events that look their values up when read."""
+        show = show if show is None or isinstance(show, str) else list(show)
+        rows, shown = self._rows(points), self._shown(show)
+        columns = self._columns(rows, shown, derivatives, determinant)
+        names = self._problem.reported.named(shown)
+        places = [number for number, row in enumerate(rows) for _ in row.marks]
+        regime, regimes = summary.regimes(self._run, rows)
+        residual, dropped = self._residuals(rows)
+        document = self._heading(self._problem.name) | {
+            "parameter": self.parameter,
+            "columns": {n: plain_list(c, self._digits) for n, c in columns.items()}
+            if self._digits
+            else columns,
+            "regime": regime,
+            "regimes": regimes,
+            "events": [
+                EventDocument(e, row, shown, names)
+                for e, row in zip(self.events, places, strict=True)
+            ],
+            "non_unique": self.non_unique,
+            "dropped": {name: plain(largest) for name, largest in dropped.items()},
+            "max_residual": plain(residual),
+            "steps": self.steps,
+        }
+        if not residual <= RESIDUAL_TOLERANCE and rows:
+            miss = (
+                f"The rows miss the equations by {residual:.2g}, more than {RESIDUAL_TOLERANCE:g}."
+            )
+            if self._run.stepping.step:
+                warn(f"{miss} A smaller --step is more accurate.")
+            elif self.status == "completed":
+                document |= {
+                    "status": "singular",
+                    "message": f"{miss} The model is too near singular to trust.",
+                }
+        if self._run.stepping.branches and not self._run.is_branch:
+            options: dict[str, Any] = {
+                "show": show,
+                "derivatives": derivatives,
+                "determinant": determinant,
+            }
+            document["branches"] = [branch._document(points, **options) for branch in self.branches]
+        return document
+
+    def __repr__(self) -> str:
+        from comstat.report.text import as_text
+
+        return as_text(self._document())
+
+    @cached_property
+    def _reader(self) -> Reader:
+        run = self._run
+        if run.path is None:
+            raise SolveError(self.message)
+        if self._digits is None:
+            return Reader(run.path)
+        from comstat.run.digits import PreciseReader
+
+        return PreciseReader(run.path, self._digits)
+
+    def _shown(self, show: Names) -> Ints:
+        if show is not None:
+            from comstat.system.names import split_names
+
+            names = split_names(show) if isinstance(show, str) else show
+            show = [
+                n for n in names if n != self.parameter or self._problem.reported.get(n) is not None
+            ]
+        return self._problem.reported.matching(show)
+
+    def _rows(self, points: int) -> list[Row]:
+        if not isinstance(points, int | np.integer) or not 2 <= points <= MOST_POINTS:
+            raise ModelError(
+                f"The number of points must be a whole number from 2 to {MOST_POINTS:,}."
+            )
+        if self._run.path is None:
+            return []
+        rows = find_rows(self._run.path, summary.grid(self._run, points))
+        if self._digits:
+            exact = summary.exact_grid(self._run, points)
+            for row in rows:
+                row.exact = None if row.grid == OFF_GRID else exact[row.grid]
+        return rows
+
+    def _passages(self, value: float) -> list[Row]:
+        path = self._reader.path
+        rows = [row for row in find_rows(path, np.array([float(value)])) if row.grid != OFF_GRID]
+        if not rows:
+            reached = [arc.start for arc in path.arcs] + [path.parameter_at(path.last)]
+            raise ModelError(
+                f"{self.parameter} = {value} is outside the path, which covers "
+                f"{min(reached):.10g} to {max(reached):.10g}."
+            )
+        for row in rows:
+            row.exact = value
+        return rows
+
+    def _solution(self, row: Row) -> Solution:
+        reader = self._reader
+        leg = reader.path.pieces[row.place.piece].leg
+        loose = leg.not_unique.get() if leg.not_unique else None
+        state = State(
+            reader.system, reader.values(row), leg.regime.get(), loose, reader.residual(row)[0]
+        )
+        state.message, state.digits = (
+            f"On the path, at {self.parameter} = {row.at:.10g}.",
+            self._digits,
+        )
+        return Solution(state)
+
+    def _columns(
+        self, rows: list[Row], shown: Ints, derivatives: bool, determinant: bool
+    ) -> dict[str, Numbers]:
+        names = [self.parameter, *self._problem.reported.named(shown)]
+        if not rows:
+            return {name: np.zeros(0) for name in names}
+        reader = self._reader
+        wanted = np.append(reader.system.inputs - 1, reader.columns[shown])
+        columns = dict(zip(names, reader.table(rows, wanted).T, strict=True))
+        if derivatives:
+            slopes = np.array([reader.slopes(row)[wanted[1:]] for row in rows]).T
+            columns |= {
+                f"d{name}/d{self.parameter}": column
+                for name, column in zip(names[1:], slopes, strict=True)
+            }
+        if determinant:
+            found = [reader.determinant(row) for row in rows]
+            columns["det(J)"] = np.array(found, object if self._digits else float)
+            columns["sign(det)"] = np.array([number.sign for number in found])
+            columns["log10|det|"] = np.array([number.log10 for number in found])
+        return columns
+
+    def _residuals(self, rows: list[Row]) -> tuple[float, dict[str, float]]:
+        if not rows:
+            return np.nan, {}
+        worst, largest = 0.0, np.zeros(len(self._problem.dropped))
+        for row in rows:
+            residual, dropped = self._reader.residual(row)
+            worst, largest = (
+                max(worst, float(residual)),
+                np.fmax(largest, np.abs(dropped).astype(float)),
+            )
+        return worst, dict(zip(self._problem.dropped.names, largest.tolist(), strict=True))
+
+
+def _in_full(document: dict[str, Any], digits: int | None) -> dict[str, Any]:
+    if not digits:
+        document["columns"] = {
+            name: plain_list(column) for name, column in document["columns"].items()
+        }
+    document["events"] = [dict(event) for event in document["events"]]
+    document["regimes"] = list(document["regimes"])
+    for branch in document.get("branches", ()):
+        _in_full(branch, digits)
+    return document

@@ -1,0 +1,139 @@
+"""Reading a path's numbers, in the order of the model's reported quantities."""
+
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from comstat.path.path import Path
+from comstat.path.pieces import Place
+from comstat.run.rows import Row
+from comstat.system import determinant as jacobians
+from comstat.system.basis import Basis, strict_residual
+from comstat.system.determinant import Adjoint, Determinant
+from comstat.system.system import Point, System
+from comstat.tape.arrays import Flags, Floats, Ints, Numbers
+
+RESIDUAL_TOLERANCE = 1e-9
+"""No result with a larger `max_residual` is `completed`."""
+STANDING_STILL = 1e-10
+
+
+def reported_rows(system: System) -> Ints:
+    """The row of each reported quantity, among z and then the outputs."""
+    rows = system.column_of[system.problem.reported.nodes]
+    rows[system.is_output] = system.inputs + np.arange(system.is_output.sum())
+    return rows
+
+
+def with_outputs(system: System, z: Numbers, sides: Ints | None) -> Numbers:
+    """z, the outputs, and the residuals of the dropped equations."""
+    if not len(system.program.outputs):
+        return z
+    return np.concatenate([z, system.values(z, sides)[system.program.outputs]])
+
+
+def spread_flags(system: System, flags: Flags) -> Flags:
+    """Flags for the variables and outputs, on the rows of `with_outputs`."""
+    return np.insert(flags, [system.unknowns] * len(system.moving), False)
+
+
+class Reader:
+    """Floats. Vectors have the rows of `with_outputs`; `columns` picks the reported ones."""
+
+    digits: int | None = None
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.system = path, path.system
+        self.columns = reported_rows(self.system)
+
+    def values(self, row: Row) -> Numbers:
+        z = self.path.z_at(row.place)
+        z[-1] = row.at
+        return with_outputs(self.system, z, self.path.pieces[row.place.piece].leg.sides)
+
+    def table(self, rows: list[Row], wanted: Ints) -> Numbers:
+        """Some elements of `values`, for many rows. This is the loop that a long table spends its time in."""
+        path, system = self.path, self.system
+        table, done = np.empty((len(rows), len(wanted))), 0
+        needs_outputs = wanted.max(initial=0) >= system.inputs
+        for index, group in groupby(rows, lambda row: row.place.piece):
+            s, at = np.array([(row.place.s, row.at) for row in group]).T
+            coefficients = path.coefficients(index)[: system.inputs]
+            z = path.on_bounds(
+                s[:, None] ** np.arange(coefficients.shape[1]) @ coefficients.T, Place(index, 0.0)
+            )
+            z[:, -1] = at
+            if needs_outputs:
+                z = np.hstack([z, system.outputs_at(z, path.pieces[index].leg.sides)])
+            table[done : done + len(z)] = z[:, wanted]
+            done += len(z)
+        return table
+
+    def slopes(self, row: Row, before: bool = False) -> Numbers:
+        """With respect to the parameter. NaN where it stands still, and for what is not unique."""
+        place = self.slope_place(row, before)
+        return self.where_defined(place, self.path.series_at(place)[:, 1])
+
+    def slope_place(self, row: Row, before: bool) -> Place:
+        """A hop is a chord, whose slope means nothing, so its neighbour speaks for it."""
+        path = self.path
+        place = row.place
+        if before:
+            place = path.before(row.marks[0].place if row.marks else place)
+        if path.pieces[place.piece].is_hop:
+            if place.piece and (before or place.piece == len(path.pieces) - 1):
+                return path.before(Place(place.piece, 0.0))
+            if place.piece + 1 < len(path.pieces):
+                return Place(place.piece + 1, 0.0)
+        return place
+
+    def where_defined(self, place: Place, rates: Numbers) -> Numbers:
+        system, piece = self.system, self.path.pieces[place.piece]
+        of_parameter = rates[system.inputs - 1]
+        usual = np.abs(piece.alpha[1:]) @ max(piece.end, 1e-3) ** np.arange(len(piece.alpha) - 1)
+        if abs(of_parameter) <= STANDING_STILL * usual:
+            return rates * np.nan
+        slopes = rates / of_parameter
+        if len(system.bounded):
+            lower, upper = system.fixed_bounds
+            regime = piece.leg.regime.get()
+            slopes[: system.unknowns][
+                ((regime < 0) & (lower > -np.inf)) | ((regime > 0) & (upper < np.inf))
+            ] = 0
+        if piece.leg.not_unique:
+            slopes[spread_flags(system, piece.leg.not_unique.get())] = np.nan
+        return slopes + 0
+
+    def determinant(self, row: Row) -> Any:
+        piece = self.path.pieces[row.place.piece]
+        if self._is_integrated(row):
+            found: Determinant = piece.adjoint.determinant(row.place.s)
+            return found
+        return jacobians.determinant(self.system, self.point(row), piece.leg.regime.get())
+
+    def adjoint(self, row: Row) -> Adjoint:
+        piece = self.path.pieces[row.place.piece]
+        regime = piece.leg.regime.get()
+        if self._is_integrated(row):
+            return jacobians.named_adjoint(self.system, regime, piece.adjoint.adjoint(row.place.s))
+        return jacobians.adjoint(self.system, self.point(row), regime)
+
+    def point(self, row: Row) -> Point:
+        z = self.path.z_at(row.place)
+        z[-1] = row.at
+        return self.system.linearise(
+            z, self.path.first, self.path.pieces[row.place.piece].leg.sides
+        )
+
+    def residual(self, row: Row) -> tuple[float, Floats]:
+        """The row's scaled residual, and those of the dropped equations as they are."""
+        system, point = self.system, self.point(row)
+        dropped = system.code.value[system.program.outputs[system.is_output.sum() :]]
+        basis: Basis = self.path.basis(self.path.pieces[row.place.piece].leg)
+        return strict_residual(point, basis), dropped
+
+    def _is_integrated(self, row: Row) -> bool:
+        piece = self.path.pieces[row.place.piece]
+        off_bounds = jacobians.free_part(self.system, piece.leg.regime.get())[0]
+        return piece.adjoint is not None and len(off_bounds) == len(piece.adjoint.rows)

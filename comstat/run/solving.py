@@ -1,0 +1,125 @@
+"""Finding the equilibrium at given parameter values, on the branch of the model's benchmark."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from comstat.errors import ModelError, ModelWarning, listing
+from comstat.path.path import Path
+from comstat.path.stepper import Interval
+from comstat.path.tracer import Tracer
+from comstat.start.finish import Attempt, counted
+from comstat.start.newton import newton
+from comstat.start.solvers import first_point, start_values
+from comstat.system.problem import Problem
+from comstat.system.system import System
+from comstat.tape.arrays import Floats, Ints, no_nodes
+
+
+@dataclass(frozen=True)
+class Starting:
+    """How the user wants the first point found."""
+
+    start: Mapping[str, Any] | None = None
+    solver: str | None = None
+    method: str = "taylor"
+
+    @property
+    def is_direct(self) -> bool:
+        return bool(self.start) or self.solver not in (None, "auto")
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, ModelWarning, stacklevel=2)
+
+
+def solve(problem: Problem, settings: Mapping[int, Any], how: Starting) -> tuple[System, Attempt]:
+    system = System(problem.at(settings))
+    return system, reach(problem, settings, system, how)
+
+
+def reach(
+    benchmark: Problem, settings: Mapping[int, Any], system: System, how: Starting
+) -> Attempt:
+    """The solution of `system`, which is the benchmark with the settings made.
+
+    Unless told otherwise, this solves the benchmark first and follows that solution.
+    """
+    parameters = system.problem.tape.value[system.moving]
+    z = np.concatenate([start_values(system.problem, how.start), parameters])
+    changes = {node: v for node, v in settings.items() if float(v) != benchmark.tape.value[node]}
+    finite = all(
+        math.isfinite(float(v) + benchmark.tape.value[node]) for node, v in changes.items()
+    )
+    if changes and finite and not how.is_direct:
+        x, iterations = _follow(benchmark, changes, system)
+        if x is not None:
+            attempt = newton(
+                system, np.concatenate([np.clip(x, system.lower, system.upper), parameters])
+            )
+            if attempt.solved:
+                return counted(attempt, iterations)
+            warn(
+                "The solution followed from the benchmark fails at the given values; solving afresh."
+            )
+    return first_point(system, z, how.solver, how.method)
+
+
+def _follow(
+    benchmark: Problem, changes: dict[int, Any], target: System
+) -> tuple[Floats | None, int]:
+    names = listing(_names(benchmark, np.array(list(changes))))
+    if list(changes) == target.moving.tolist() and not target.has_moving_bounds:
+        system, interval = target, _interval(benchmark, changes)
+    else:
+        system, interval = moving_system(benchmark.without_outputs(), changes)
+    try:
+        z = np.append(start_values(benchmark, None), interval.start)
+    except ModelError:
+        return None, 0  # the bounds cross at the benchmark, but not at the values asked for
+    attempt = first_point(system, z, "auto")
+    if attempt.basis is None:
+        warn(f"The model has no solution at its own values of {names}; solving at the given ones.")
+        return None, attempt.iterations
+    first = system.first_point(attempt.point.z, np.array([interval.least_scale]))
+    path = Tracer(system, interval, first, name_not_unique=False).from_solution(attempt.basis)
+    return _arrival(path, names), attempt.iterations
+
+
+def _arrival(path: Path, names: str) -> Floats | None:
+    if path.status == "interrupted":
+        raise KeyboardInterrupt
+    way = f"The path from the model's own values of {names} to the given ones"
+    if path.status != "completed":
+        reason = "folds back" if path.status == "returned" else f"ends {path.status}"
+        warn(
+            f"{way} {reason}, and does not get there. Solving there afresh, perhaps on another branch."
+        )
+        return None
+    if any(mark.kind == "fold" for mark in path.marks):
+        warn(f"{way} folds on its way, so there may be other solutions.")
+    return path.z_at(path.last)[:-1]
+
+
+def moving_system(
+    problem: Problem, targets: Mapping[int, Any], together: bool = False
+) -> tuple[System, Interval]:
+    """The System of a path to the targets. Several move together, as `progress` goes from 0 to 1."""
+    if len(targets) == 1 and not together:
+        return System(problem, np.array(list(targets), np.int64)), _interval(problem, targets)
+    problem = problem.towards(targets)
+    return System(problem, problem.parameters.nodes[-1:]), Interval(0.0, 1.0)
+
+
+def _interval(problem: Problem, target: Mapping[int, Any]) -> Interval:
+    ((node, end),) = target.items()
+    return Interval(float(problem.tape.value[node]), float(end))
+
+
+def _names(problem: Problem, nodes: Ints) -> list[str]:
+    chosen = np.flatnonzero(np.isin(problem.parameters.nodes, nodes)) if len(nodes) else no_nodes()
+    return list(dict.fromkeys(name.partition("[")[0] for name in problem.parameters.named(chosen)))

@@ -1,0 +1,99 @@
+"""What is known of one equilibrium."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from comstat.errors import listing
+from comstat.path.uniqueness import not_unique
+from comstat.run import walras
+from comstat.run.reading import reported_rows, spread_flags, with_outputs
+from comstat.run.solving import warn
+from comstat.start.finish import Attempt
+from comstat.start.solvers import explain
+from comstat.system.basis import TIE, Basis, relative, strict_residual
+from comstat.system.problem import Problem
+from comstat.system.system import Point, System
+from comstat.tape.arrays import Flags, Ints, Numbers
+
+
+@dataclass
+class State:
+    system: System
+    vector: Numbers
+    """z, the outputs, and the residuals of the dropped equations."""
+    regime: Ints
+    not_unique: Flags | None
+    """For the variables and then the outputs."""
+    residual: Any
+    status: str = "completed"
+    message: str = ""
+    iterations: int = 0
+    digits: int | None = None
+    history: list[float] | None = None
+
+    @property
+    def values(self) -> Numbers:
+        return self.vector[reported_rows(self.system)]
+
+    @property
+    def dropped(self) -> dict[str, Any]:
+        names = self.system.problem.dropped.names
+        return dict(zip(names, self.vector[len(self.vector) - len(names) :].tolist(), strict=True))
+
+
+def zero_rows(point: Point, basis: Basis) -> Flags:
+    with np.errstate(invalid="ignore"):
+        return (basis.sense != 0) & (np.abs(relative(point)) <= TIE)
+
+
+def state_of(system: System, attempt: Attempt, digits: int | None = None) -> State:
+    """The State of a solver's result, with the warnings that it deserves."""
+    point, basis = attempt.point, attempt.basis or Basis.nearest(system, attempt.point)
+    zero = zero_rows(point, basis)
+    vector = with_outputs(system, point.z, point.sides)
+    state = State(system, vector, basis.regime(zero), None, strict_residual(point, basis))
+    state.iterations, state.history = attempt.iterations, attempt.history
+    if not attempt.solved:
+        state.status, state.message = "unsolved", attempt.message or explain(system, attempt)
+        return state
+    state.message = (
+        f"Solved in {attempt.iterations} iteration{'' if attempt.iterations == 1 else 's'}."
+    )
+    borders = list(range(system.first_coordinate + system.unknowns, system.first_kink))
+    state.not_unique = not_unique(system, point, basis, zero, borders)
+    warn_not_unique(system.problem, not_unique_names(system, state.not_unique))
+    if failures := walras.broken(system, point.z):
+        warn(walras.complaint(failures))
+    if digits:
+        from comstat.run.digits import Refiner
+
+        state.vector, state.digits = Refiner(system, digits).solution(point, basis), digits
+    return state
+
+
+def not_unique_names(system: System, flags: Flags | None) -> list[str]:
+    if flags is None:
+        return []
+    return system.problem.reported.named(
+        np.flatnonzero(spread_flags(system, flags)[reported_rows(system)])
+    )
+
+
+def warn_not_unique(problem: Problem, names: list[str], where: str = "") -> None:
+    if names:
+        remedy = (
+            ""
+            if len(problem.walras)
+            else " If they can all scale together, the model needs a numeraire."
+        )
+        warn(f"Not unique{where}: {listing(names)}. Their values are one solution of many.{remedy}")
+
+
+def names_on_bounds(system: System, regime: Ints) -> dict[str, list[str]]:
+    named = system.problem.variables.named
+    return {
+        "at_lower": named(np.flatnonzero(regime < 0)),
+        "at_upper": named(np.flatnonzero(regime > 0)),
+    }

@@ -1,0 +1,150 @@
+"""What can be said of a run as a whole: its message, its regimes and its warnings."""
+
+from collections import Counter
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from comstat.errors import listing
+from comstat.path.pieces import Packed, Place
+from comstat.run import walras
+from comstat.run.rows import Row
+from comstat.run.solving import warn
+from comstat.run.state import names_on_bounds, not_unique_names, warn_not_unique
+from comstat.run.tracing import Run
+from comstat.system.system import System
+from comstat.tape.arrays import Flags, Floats
+
+_NOUNS = {"vertical": "vertical stretch", "branch": "branch point", "hopf": "Hopf point"}
+_PLURALS = {"vertical stretch": "vertical stretches", "extremum": "extrema"}
+
+
+def message(run: Run) -> str:
+    path, name = run.path, run.system.parameter_name
+    if path is None:
+        return run.cause
+    first, last = path.parameter_at(Place(0, 0.0)), path.parameter_at(path.last)
+    if run.is_branch and run.status in ("completed", "returned"):
+        return f"This branch leaves its branch point at {name} = {first:.10g}, and reaches {last:.10g}."
+    if run.status == "completed":
+        return f"Traced {name} from {first:.10g} to {last:.10g}{_passing(run)}."
+    if run.status == "returned":
+        farthest = max((arc.end for arc in path.arcs), key=lambda at: abs(at - first))
+        fastest = int(np.abs((path.z_at(path.last) - path.first.z) / path.first.peak)[:-1].argmax())
+        return (
+            f"The path folds at {name} = {farthest:.10g} and comes back to {first:.10g}, with another "
+            f"value of {run.system.problem.variables.names[fastest]}. It never reaches {run.interval.end:.10g}: "
+            "to look for a solution there, solve with other --start values."
+        )
+    advice = ""
+    if run.status in ("diverged", "domain") and last != first:
+        short = last - (last - first) / 40
+        advice = (
+            f" Try --vary {name}={first:.6g}:{short:.{_figures(short, last)}g}."
+            if name != "progress"
+            else ""
+        )
+    return f"Stopped at {name} = {last:.10g}: {run.cause} The path up to there is kept.{advice}"
+
+
+def _figures(value: float, limit: float) -> int:
+    """Enough of them to keep a suggested value short of its limit."""
+    return next(
+        (n for n in range(2, 15) if abs(float(f"{value:.{n}g}") - value) < abs(limit - value) / 2),
+        15,
+    )
+
+
+def _passing(run: Run) -> str:
+    counts = (
+        Counter(_NOUNS.get(mark.kind, mark.kind) for mark in run.path.marks) if run.path else {}
+    )
+    parts = [
+        f"{n:,} {noun if n == 1 else _PLURALS.get(noun, noun + 's')}" for noun, n in counts.items()
+    ]
+    return f", across {listing(parts, 9)}" if parts else ""
+
+
+def grid(run: Run, points: int) -> Floats:
+    """Evenly spaced values, each the float nearest to its decimal: 0.3, not 0.30000000000000004."""
+    start, end = (Fraction(repr(value)) for value in (run.interval.start, run.interval.end))
+    if start == end:
+        return np.array([run.interval.start])
+    common = start.denominator * end.denominator
+    low, high, steps = int(start * common), int(end * common), points - 1
+    return np.array([(low * (steps - i) + high * i) / (common * steps) for i in range(points)])
+
+
+def exact_grid(run: Run, points: int) -> list[Any]:
+    """The same values, as numbers that mpmath can take exactly."""
+    from comstat.run.digits import Between
+
+    ends: tuple[Any, Any] = (0.0, 1.0)
+    if run.system.moving[0] in run.targets:
+        node = int(run.system.moving[0])
+        ends = (run.origin.tape.given(node), run.targets[node])
+    return [Between(*ends, Fraction(i, points - 1)) for i in range(points)]
+
+
+def not_unique(run: Run) -> Flags | None:
+    found = (
+        {id(piece.leg.not_unique): piece.leg.not_unique for piece in run.path.pieces}
+        if run.path
+        else {}
+    )
+    union = None
+    for flags in found.values():
+        if flags:
+            union = flags.get() if union is None else union | flags.get()
+    return union
+
+
+class Regimes(Sequence[Any]):
+    """Each regime's names, written out only when read: a large path has thousands of each."""
+
+    def __init__(self, system: System, regimes: list[Packed]) -> None:
+        self._system, self._regimes = system, regimes
+
+    def __getitem__(self, number: Any) -> Any:
+        return names_on_bounds(self._system, self._regimes[number].get())
+
+    def __len__(self) -> int:
+        return len(self._regimes)
+
+
+def regimes(run: Run, rows: list[Row]) -> tuple[list[int], Regimes]:
+    """The number of each row's regime, and the regimes in the order in which they first hold."""
+    numbers: dict[bytes, int] = {}
+    distinct, of_rows = [], []
+    for row in rows if run.path else []:
+        assert run.path is not None
+        regime = run.path.pieces[row.place.piece].leg.regime
+        of_rows.append(numbers.setdefault(regime.key, len(numbers)))
+        if len(numbers) > len(distinct):
+            distinct.append(regime)
+    return of_rows, Regimes(run.system, distinct)
+
+
+def give_warnings(run: Run) -> None:
+    path, system = run.path, run.system
+    if path is None:
+        return
+    warn_not_unique(
+        system.problem, not_unique_names(system, not_unique(run)), " on part of the path or all"
+    )
+    if len(system.problem.walras):
+        kept = [index for index, piece in enumerate(path.pieces) if piece.coefficients is not None]
+        places = [
+            Place(index, 0.46 * path.pieces[index].end) for index in kept[:: len(kept) // 8 + 1]
+        ]
+        tolerance = walras.TOLERANCE if run.stepping.step is None else 1e-3
+        for place in [Place(0, 0.0), *places, path.last]:
+            if failures := walras.broken(system, path.z_at(place), tolerance):
+                warn(
+                    walras.complaint(
+                        failures, f" at {system.parameter_name} = {path.parameter_at(place):.6g}"
+                    )
+                )
+                break

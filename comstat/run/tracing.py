@@ -1,0 +1,164 @@
+"""The main job: a first point, the path from it, and on request the paths that cross it."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from comstat.errors import ModelError, suggestion
+from comstat.path.ends import Ending
+from comstat.path.path import Path
+from comstat.path.stepper import Interval
+from comstat.path.tracer import NEEDS_DEFAULT_METHOD, Observer, Tracer
+from comstat.run.solving import Starting, moving_system, reach
+from comstat.start.finish import Attempt
+from comstat.start.newton import newton
+from comstat.start.solvers import explain
+from comstat.system.basis import Basis
+from comstat.system.problem import Problem
+from comstat.system.system import System
+
+METHODS = ("taylor", "adjoint")
+MOST_FIXED_STEPS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Stepping:
+    """How the user wants the path followed."""
+
+    method: str = "taylor"
+    step: float | None = None
+    max_steps: int | None = None
+    branches: bool = False
+    progress: Callable[[float], None] | None = None
+
+
+@dataclass
+class Run:
+    """A finished run. `path` is None if there was no first point."""
+
+    system: System
+    interval: Interval
+    targets: Mapping[int, Any]
+    """The end value of each parameter node that moves, as it was given."""
+    origin: Problem
+    """The Problem with every parameter at its starting value."""
+    stepping: Stepping
+    path: Path | None = None
+    status: str = "unsolved"
+    cause: str = ""
+    branches: list["Run"] = field(default_factory=list)
+    is_branch: bool = False
+
+    def with_path(self, path: Path) -> "Run":
+        return replace(
+            self,
+            path=path,
+            status=path.status,
+            cause=path.cause,
+            branches=[],
+            is_branch=bool(self.path),
+        )
+
+
+def trace(
+    problem: Problem,
+    settings: Mapping[int, Any],
+    targets: Mapping[int, Any],
+    starting: Starting,
+    stepping: Stepping,
+    together: bool = False,
+) -> Run:
+    """Ctrl-C gives a Run whose status is `interrupted`."""
+    origin = problem.at(settings)
+    if not all(
+        math.isfinite(float(end) + origin.tape.value[node]) for node, end in targets.items()
+    ):
+        raise ModelError("A path needs a finite start and end.")
+    system, interval = moving_system(origin, targets, together)
+    run = Run(system, interval, targets, origin, _checked(stepping, interval))
+    try:
+        attempt = reach(problem, settings, system, starting)
+    except KeyboardInterrupt:
+        return replace(
+            run, status="interrupted", cause="Interrupted before the first point was found."
+        )
+    if not attempt.solved:
+        return replace(run, cause=attempt.message or explain(system, attempt))
+    run = run.with_path(follow(system, interval, attempt, run.stepping))
+    if stepping.branches and run.path and run.status != "interrupted":
+        from comstat.path.branches import follow_branches
+
+        run.branches = [
+            run.with_path(path) for path in follow_branches(run.path, stepping.max_steps)
+        ]
+    return run
+
+
+def follow(system: System, interval: Interval, solution: Attempt, stepping: Stepping) -> Path:
+    """The path from a solution of a System that has one moving parameter."""
+    assert solution.basis is not None
+    first = system.first_point(solution.point.z, np.array([interval.least_scale]))
+    stepper, limit = None, stepping.max_steps
+    if stepping.method == "adjoint":
+        from comstat.path.adjoint import AdjointStepper
+
+        stepper = AdjointStepper(system, interval, stepping.step)
+        if stepping.step and not limit:
+            limit = 20_000 + 4 * int(interval.span / stepping.step)
+    observer = _reporter(stepping.progress) if stepping.progress else None
+    path = Tracer(system, interval, first, stepper, observer, limit).from_solution(solution.basis)
+    if path.cause == NEEDS_DEFAULT_METHOD.cause:
+        _explain_adjoint(path)
+    return path
+
+
+def _explain_adjoint(path: Path) -> None:
+    """The adjoint method stalls alike at a fold and at the path's true end. Tell which it was."""
+    system, stop = path.system, path.z_at(path.last)
+    attempt = newton(system, stop, 8)
+    if attempt.basis is None:
+        return
+    interval = Interval(float(stop[-1]), path.interval.end)
+    reach = 1e-5 * max(abs(stop[-1]), path.interval.least_scale)
+
+    def stop_when_clear(beyond: Path) -> Ending | None:
+        return (
+            Ending("singular") if abs(beyond.parameter_at(beyond.last) - stop[-1]) > reach else None
+        )
+
+    first = system.linearise(attempt.point.z, path.first)
+    scout = Tracer(system, interval, first, observer=stop_when_clear, max_steps=1000)
+    beyond = scout.from_solution(Basis(system, attempt.basis.held, first.sides))
+    if beyond.status in ("diverged", "domain"):
+        path.status, path.cause = beyond.status, beyond.cause
+
+
+def _reporter(progress: Callable[[float], None]) -> Observer:
+    def report(path: Path) -> None:
+        share = abs(path.parameter_at(path.last) - path.interval.start) / path.interval.span
+        progress(min(share, 1.0))
+
+    return report
+
+
+def _checked(stepping: Stepping, interval: Interval) -> Stepping:
+    if stepping.method not in METHODS:
+        raise ModelError(
+            f"There is no method {stepping.method}.{suggestion(str(stepping.method), METHODS)}"
+        )
+    if stepping.max_steps is not None and stepping.max_steps < 1:
+        raise ModelError("The limit on steps must be at least 1.")
+    if stepping.step is not None:
+        if not 0 < stepping.step < math.inf:
+            raise ModelError(f"The step must be a positive number, not {stepping.step}.")
+        if interval.span / stepping.step > MOST_FIXED_STEPS:
+            raise ModelError(
+                f"A step of {stepping.step:g} would take over {MOST_FIXED_STEPS:,} steps."
+            )
+        stepping = replace(stepping, method="adjoint", step=float(stepping.step))
+    if stepping.branches and stepping.method == "adjoint":
+        raise ModelError("The adjoint method cannot pass a branch point; --branches needs taylor.")
+    return stepping

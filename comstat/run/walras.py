@@ -1,0 +1,45 @@
+"""Whether the equations that were dropped for a numeraire still hold."""
+
+import numpy as np
+
+from comstat.errors import listing
+from comstat.system.system import System
+from comstat.tape import sweeps
+from comstat.tape.arrays import Floats, no_nodes
+from comstat.tape.jacobian import differentiate_rows, empty_jacobian, find_pattern
+from comstat.tape.program import Program
+
+TOLERANCE = 1e-8
+
+
+def broken(system: System, z: Floats, tolerance: float = TOLERANCE) -> dict[str, float]:
+    """The residual of each such equation that fails at z, compared with the size of its terms."""
+    problem, code = system.problem, system.code
+    if not len(problem.walras):
+        return {}
+    nodes = system.program.outputs[system.is_output.sum() + problem.walras]
+    value = system.values(z)
+    residuals = value[nodes]
+    if (np.abs(residuals) <= tolerance * np.abs(value[code.left[nodes]])).all():
+        return {}
+    inputs = system.program.source[: system.inputs]
+    program = Program(
+        system.program.tape, inputs, problem.dropped.nodes[problem.walras], no_nodes()
+    )
+    pattern = find_pattern(program.code, program.essential)
+    jacobian = empty_jacobian(pattern, residuals.dtype)
+    program.evaluate(z)
+    sweeps.find_slopes(program.code)
+    differentiate_rows(program.code, pattern, jacobian)
+    fails = ~(np.abs(residuals) <= tolerance * jacobian.magnitude[: len(nodes)] + 1e-300)
+    return dict(
+        zip(problem.dropped.named(problem.walras[fails]), residuals[fails].tolist(), strict=True)
+    )
+
+
+def complaint(failures: dict[str, float], where: str = "") -> str:
+    worst = max(failures.values(), key=abs)
+    return (
+        f"The equation {listing(failures)}, dropped for the numeraire, misses by {worst:.3g}{where}: the "
+        "model breaks Walras' law. Look for income that is not spent, or spending that nobody earns."
+    )

@@ -1,0 +1,118 @@
+"""From a point that is nearly a solution to an exact one with a basis, or to a refusal."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from comstat.path.correct import SETTLED, settle
+from comstat.system import scaling
+from comstat.system.basis import Basis, strict_residual
+from comstat.system.system import RANK_TOLERANCE, Point, System
+from comstat.tape.arrays import EPSILON, Floats
+from comstat.tape.primitives import EXP, SECH_SQUARED
+from comstat.tape.sweeps import ESSENTIAL
+
+ROUNDS = 8
+
+
+@dataclass
+class Attempt:
+    """What a solver came to: a solution with its basis, or else its closest point."""
+
+    point: Point
+    basis: Basis | None = None
+    iterations: int = 0
+    message: str = ""
+    """Why it failed, if the solver has more to say than the closest point does."""
+    history: list[float] | None = None
+    """From a price rule: the largest |demand/supply − 1| at each step."""
+
+    @property
+    def solved(self) -> bool:
+        return self.basis is not None
+
+
+def finish(system: System, point: Point) -> Attempt:
+    """Newton's method on the bounds that seem to hold, revised until they do."""
+    borders = system.first_coordinate + np.arange(system.unknowns, system.inputs)
+    start, seen = point, set()
+    for _ in range(ROUNDS):
+        basis = Basis.nearest(system, point)
+        miss = basis.residual(point)
+        if basis.key in seen or miss == np.inf:
+            break
+        seen.add(basis.key)
+        z = basis.snapped(point.z.copy(), point.scale)
+        if (z != point.z).any():
+            point = system.linearise(z, point, basis.sides)
+        # On a face of solutions the Jacobian is only as singular as the point is near that face.
+        for rank_tolerance in dict.fromkeys(
+            [RANK_TOLERANCE, min(max(1e3 * miss, 1e-9), 1e-5), EPSILON]
+        ):
+            found = settle(system, point, basis, borders, z[system.unknowns :], 6, rank_tolerance)
+            if found and _stays_near(point, found, miss):
+                break
+        if found is None:
+            break
+        point = system.linearise(found.z, found) if len(basis.sides) else found
+        basis = Basis(system, basis.held, point.sides)
+        if strict_residual(point, basis) <= SETTLED:
+            point = _without_noise(system, point, basis)
+            return Attempt(point, None if _is_asymptote(system, point, basis) else basis)
+    return Attempt(start)
+
+
+def _stays_near(point: Point, found: Point, miss: float) -> bool:
+    return bool(
+        (np.abs(found.z - point.z) / point.scale[: len(point.z)]).max() <= 1e-3 + 1e3 * miss
+    )
+
+
+def _without_noise(system: System, point: Point, basis: Basis) -> Point:
+    """Values that are only rounding error become 0, or they would be taken for a scale."""
+    n, sizes = system.unknowns, np.abs(point.z[: system.unknowns])
+    natural = scaling.natural_scales(system.pattern, point.jacobian, n, point.scale.copy())
+    noise = (sizes > 0) & (
+        sizes <= 1e-13 * np.maximum(point.scale[:n], np.where(natural < np.inf, natural, 0))
+    )
+    if not noise.any():
+        return point
+    z = point.z.copy()
+    z[:n][noise] = 0
+    cleaned = system.linearise(z, point, basis.sides)
+    return (
+        cleaned
+        if strict_residual(cleaned, basis) <= max(16 * EPSILON, 2 * strict_residual(point, basis))
+        else point
+    )
+
+
+def _is_asymptote(system: System, point: Point, basis: Basis) -> bool:
+    """Whether an equation holds only because it has flattened out, as tanh x = 1 does at x = 20."""
+    n = system.unknowns
+    reach = _reach(system, point)
+    flat = np.flatnonzero((basis.held == 0) & (reach <= 1e-9 * point.weight[:n]))
+    if not len(flat):
+        return False
+    value, code = system.values(point.z, basis.sides), system.code
+    vanished = np.isin(code.op, (EXP, SECH_SQUARED)) & (value == 0) & (code.need == ESSENTIAL)
+    if (vanished & np.isfinite(value[code.left])).any():
+        return True
+    z = point.z.copy()
+    z[:n] *= 2
+    farther = _reach(system, system.linearise(z, point, basis.sides))[flat]
+    return bool(((reach[flat] > 0) & (farther < 0.9 * reach[flat])).any())
+
+
+def _reach(system: System, point: Point) -> Floats:
+    """Σ|∂F/∂x·x| for each equation."""
+    sizes, none = np.zeros(system.size), np.zeros(system.row_count)
+    sizes[: system.unknowns] = np.abs(point.z[: system.unknowns])
+    weight = scaling.weigh(
+        system.pattern, point.jacobian._replace(given=none, magnitude=none), sizes
+    )
+    return np.where(weight > scaling.TINY * 1e20, weight, 0.0)[: system.unknowns]
+
+
+def counted(attempt: Attempt, iterations: int) -> Attempt:
+    return replace(attempt, iterations=attempt.iterations + iterations)

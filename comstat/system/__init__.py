@@ -1,0 +1,1 @@
+"""A model as numbers: its names, residuals, bounds and regimes."""

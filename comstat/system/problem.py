@@ -1,0 +1,146 @@
+"""What the engine is asked to solve: named nodes of a tape, and how they are paired."""
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from comstat.errors import ModelError
+from comstat.system.names import Group, single
+from comstat.tape.arrays import Flags, Floats, Ints, Numbers, no_nodes
+from comstat.tape.primitives import ADD, INPUT, MULTIPLY, ONE, SUBTRACT
+from comstat.tape.program import Program
+from comstat.tape.wengert import Tape
+
+NONE = -1
+"""In place of a node or a position: no bound, no start value, no partner."""
+
+
+@dataclass(frozen=True)
+class Market:
+    """Tape nodes, one for each good. `elasticity` is NONE where the model gives none."""
+
+    name: str
+    price: Ints
+    supply: Ints
+    demand: Ints
+    elasticity: Ints
+
+
+@dataclass(frozen=True)
+class Problem:
+    """An immutable model. Runs derive others from it with `replace` and a fork of the tape."""
+
+    name: str
+    tape: Tape
+    variables: Group
+    """The unknowns, which leaves out fixed variables."""
+    start: Ints
+    lower: Ints
+    upper: Ints
+    equations: Group
+    """In the order of declaration, without those that were dropped."""
+    partner: Ints
+    """For each equation, the position of the variable that it complements."""
+    switches: Flags
+    """For each equation, whether it gives way when its partner meets a bound."""
+    parameters: Group
+    """Fixed variables included. Their values are on the tape."""
+    reported: Group
+    """The columns of a result: every declared variable, then the outputs."""
+    dropped: Group = field(default_factory=Group)
+    walras: Ints = field(default_factory=no_nodes)
+    """The positions among `dropped` of the numeraire's equations, which must still hold."""
+    markets: tuple[Market, ...] = ()
+    states: Ints = field(default_factory=no_nodes)
+    """The nodes of the variables that have a law of motion."""
+    rates: Ints = field(default_factory=no_nodes)
+    """The nodes of their rates of change, which are among the equations' nodes."""
+
+    def settings(self, given: Mapping[str, Any] | None) -> dict[int, Any]:
+        """The value, as it was given, for each parameter node that `given` names."""
+        found: dict[int, Any] = {}
+        for name, value in (given or {}).items():
+            positions = self.find_parameter(name)
+            for position, number in spread(name, value, positions).items():
+                found[int(self.parameters.nodes[position])] = number
+        return found
+
+    def find_parameter(self, name: str) -> Ints:
+        if self.parameters.get(name) is None and self.reported.get(name) is not None:
+            raise ModelError(
+                f"{name} is computed by the model, so it cannot be set or varied. "
+                f"Fix it, or exchange it for a parameter with --swap PARAMETER,{name}."
+            )
+        return self.parameters.find(name, "parameter")
+
+    def at(self, settings: Mapping[int, Any]) -> "Problem":
+        """The same problem with other values of its parameters."""
+        if not settings:
+            return self
+        tape = self.tape.fork()
+        for node, number in settings.items():
+            tape.assign(node, number)
+        return replace(self, tape=tape)
+
+    def towards(self, targets: Mapping[int, Any]) -> "Problem":
+        """The problem whose last parameter, `progress`, moves others in a line to their targets."""
+        tape = self.tape.fork()
+        leaves = np.array(list(targets), np.int64)
+        since = tape.count
+        progress = tape.inputs(0.0)
+        origin = tape.constants(np.array([tape.given(node) for node in targets], object))
+        target = tape.constants(np.array(list(targets.values()), object))
+        # This form is exact at both ends.
+        behind = tape.push(MULTIPLY, origin, tape.push(SUBTRACT, ONE, progress))
+        tape.redefine(leaves, tape.push(ADD, behind, tape.push(MULTIPLY, target, progress)), since)
+        return replace(self, tape=tape, parameters=self.parameters + single("progress", progress))
+
+    def without_outputs(self) -> "Problem":
+        return replace(self, reported=self.variables, dropped=Group(), walras=no_nodes())
+
+    def evaluate(
+        self, nodes: Ints, point: Numbers | None = None, missing: float = np.nan
+    ) -> Floats:
+        """The values of tape nodes, with the variables at `point`; `missing` for NONE."""
+        present = nodes[nodes != NONE]
+        values = np.full(nodes.shape, missing)
+        if point is None and self.tape.op[present].max(initial=INPUT) == INPUT:
+            values[nodes != NONE] = self.tape.value[present]
+        else:
+            inputs = no_nodes() if point is None else self.variables.nodes
+            program = Program(self.tape, inputs, present, no_nodes())
+            found = program.evaluate(np.zeros(0) if point is None else point)
+            values[nodes != NONE] = found[program.essential]
+        return values
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        return self.evaluate(self.lower, missing=-np.inf), self.evaluate(self.upper, missing=np.inf)
+
+
+def crossed_bounds(name: str, lower: float, upper: float) -> str:
+    return f"The lower bound of {name}, {lower:g}, is above its upper bound, {upper:g}."
+
+
+def spread(name: str, value: Any, positions: Ints) -> dict[int, Any]:
+    """A number for each position, from one number or from an array of the same shape."""
+    if isinstance(value, numbers.Real) and not positions.ndim:
+        found = {int(positions): value}
+    else:
+        values, present = np.asarray(value, object), positions >= 0
+        if values.ndim == 1 and values.size in (positions.size, present.sum()):
+            flat = np.zeros(positions.shape, object)
+            flat[present | (values.size == positions.size)] = values
+            values = flat
+        try:
+            values = np.broadcast_to(values, positions.shape)
+        except ValueError:
+            wanted = f"{positions.size} values" if positions.ndim else "one value"
+            raise ModelError(f"{name} takes {wanted}, but got {values.size}.") from None
+        found = dict(zip(positions[present].tolist(), values[present].tolist(), strict=True))
+    for number in found.values():
+        if not isinstance(number, numbers.Real) or number != number:
+            raise ModelError(f"{name} must be a number, but is {number!r}.")
+    return {at: float(v) if isinstance(v, np.number) else v for at, v in found.items()}

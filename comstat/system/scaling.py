@@ -1,0 +1,97 @@
+"""Scales for variables and rows, which make every tolerance independent of units.
+
+A row's *weight* is Σ|∂row/∂z|·scale(z) over variables and parameters. A variable's *scale* is its
+own size; near zero it is the least change that would matter to some equation, but no more than the
+largest size that the variable has had.
+"""
+
+import numpy as np
+
+from comstat.tape.arrays import Floats, Numbers
+from comstat.tape.jacobian import Jacobian, Pattern
+from comstat.tape.kernel import inner, kernel
+
+NEGLIGIBLE = 1e-9
+TINY = 1e-290
+ROUNDS = 60
+
+
+@kernel
+def weigh(pattern: Pattern, jacobian: Jacobian, scale: Floats) -> Floats:
+    """Each row's weight. The hidden unknowns' scales, at the end of `scale`, are set too."""
+    rows = len(pattern.roots)
+    asked, inputs = rows - pattern.hidden, len(scale) - pattern.hidden
+    weight = np.empty(rows)
+    for turn in range(rows):
+        row = turn + asked if turn < pattern.hidden else turn - pattern.hidden
+        total = 0.0
+        for entry in range(pattern.row_start[row], pattern.row_start[row + 1] - (row >= asked)):
+            total += abs(jacobian.entries[entry]) * scale[pattern.entry_column[entry]]
+        if row >= asked:
+            scale[inputs + row - asked] = max(total, TINY)
+        # The last term keeps a weight above the rounding error where all derivatives vanish.
+        weight[row] = max(total + jacobian.given[row] + 1e-3 * jacobian.magnitude[row], TINY)
+    return weight
+
+
+@inner
+def _equation(pattern: Pattern, unknowns: int, turn: int) -> int:
+    """The rows that say what a variable means: the equations, then the hidden definitions."""
+    return turn if turn < unknowns else len(pattern.roots) - 1 - (turn - unknowns)
+
+
+@kernel
+def rescale(
+    pattern: Pattern, jacobian: Jacobian, z: Numbers, unknowns: int, scale: Floats, peak: Floats
+) -> None:
+    """Bring the variables' scales, and the largest sizes they have had, up to date."""
+    natural = np.full(unknowns, np.inf)
+    for turn in range(unknowns + pattern.hidden):
+        row = _equation(pattern, unknowns, turn)
+        terms, reach = jacobian.magnitude[row], 0.0
+        for entry in range(pattern.row_start[row], pattern.row_start[row + 1]):
+            column = pattern.entry_column[entry]
+            share = abs(jacobian.entries[entry]) * scale[column]
+            if unknowns <= column < len(z):
+                terms += share
+            else:
+                reach += share
+        for entry in range(pattern.row_start[row], pattern.row_start[row + 1]):
+            column, slope = pattern.entry_column[entry], abs(jacobian.entries[entry])
+            if column >= unknowns or slope == 0:
+                continue
+            # A row whose terms are all rounding error says nothing about sizes.
+            size = abs(z[column])
+            if terms > max(NEGLIGIBLE * (reach - slope * scale[column]), TINY) and (
+                size > NEGLIGIBLE * scale[column] or terms > 30 * slope * size
+            ):
+                natural[column] = min(natural[column], terms / slope)
+    for column in range(unknowns):
+        size = abs(z[column])
+        peak[column] = max(peak[column], size)
+        floor = min(natural[column], peak[column]) if natural[column] < np.inf else scale[column]
+        scale[column] = max(size, floor, TINY)
+
+
+@kernel
+def natural_scales(pattern: Pattern, jacobian: Jacobian, unknowns: int, scale: Floats) -> Floats:
+    """The least change in each variable that matters to an equation; infinite if none can tell.
+
+    Variables whose scale is 0 get this one, and pass it on to those that they determine.
+    """
+    natural = np.full(unknowns, np.inf)
+    for _ in range(ROUNDS):
+        weight = weigh(pattern, jacobian, scale)
+        for turn in range(unknowns + pattern.hidden):
+            row = _equation(pattern, unknowns, turn)
+            for entry in range(pattern.row_start[row], pattern.row_start[row + 1]):
+                column, slope = pattern.entry_column[entry], abs(jacobian.entries[entry])
+                if column < unknowns and slope > 0 and 1e30 * TINY < weight[row] < np.inf:
+                    natural[column] = min(natural[column], weight[row] / slope)
+        found = False
+        for column in range(unknowns):
+            if scale[column] == 0 and natural[column] < np.inf:
+                scale[column], found = natural[column], True
+        if not found:
+            break
+    return natural

@@ -1,0 +1,296 @@
+"""A Problem compiled for one run: a stock of rows, of which a regime selects a square system."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from comstat.linear.factoring import Factoriser
+from comstat.linear.lu import Factors, Matrix
+from comstat.system import scaling
+from comstat.system.problem import NONE, Problem
+from comstat.tape import sweeps
+from comstat.tape.arrays import Flags, Floats, Ints, Numbers, no_nodes
+from comstat.tape.jacobian import (
+    Jacobian,
+    Pattern,
+    differentiate_rows,
+    empty_jacobian,
+    find_pattern,
+)
+from comstat.tape.kernel import kernel
+from comstat.tape.primitives import STEP, SUBTRACT, ZERO
+from comstat.tape.program import Program
+from comstat.tape.sweeps import DORMANT, FREE, Code
+
+RANK_TOLERANCE = 1e-11
+
+
+@dataclass(eq=False, slots=True)
+class Point:
+    """Every row's value, derivatives and weight at z: the variables, then the moving parameters."""
+
+    z: Numbers
+    sides: Ints
+    """The side of each kink; FREE for one that nothing uses here."""
+    rows: Numbers
+    jacobian: Jacobian
+    scale: Floats
+    """For each column: z, then the hidden unknowns."""
+    peak: Floats
+    weight: Floats
+
+
+class System:
+    """The rows, in order: equations, gaps to lower and upper bounds, coordinates, kinks, hidden.
+
+    Equation i is the one that variable i complements, if any does. A *coordinate* row is one
+    element of z itself, and a kink's row is the quantity whose sign decides its side.
+    """
+
+    def __init__(self, problem: Problem, moving: Ints | None = None, kind: Any = float) -> None:
+        self.problem = problem
+        self.moving = no_nodes() if moving is None else moving
+        inputs = np.concatenate([problem.variables.nodes, self.moving])
+        n = self.unknowns = len(problem.variables)
+        self.inputs = len(inputs)
+        self._pair_equations()
+        tape, gaps = self._record_gaps()
+
+        self.column_of = np.full(problem.tape.count, NONE)
+        """The column of each tape node that is an input."""
+        self.column_of[inputs] = np.arange(len(inputs))
+        reported = problem.reported.nodes
+        self.is_output = self.column_of[reported] == NONE
+        outputs = np.concatenate([reported[self.is_output], problem.dropped.nodes])
+        essential = np.concatenate([problem.equations.nodes[self.equation_at], gaps])
+        self.program = Program(tape, inputs, essential, outputs, kind)
+        self.code = self.program.code
+        self.kinks = np.flatnonzero(self.code.op == STEP)
+
+        self.first_coordinate = n + len(gaps)
+        self.first_kink = self.first_coordinate + self.inputs
+        roots = [self.program.essential, np.arange(self.inputs), self.code.left[self.kinks]]
+        self.pattern = find_pattern(self.code, np.concatenate(roots))
+        self.row_count = len(self.pattern.roots)
+        self.first_hidden = self.row_count - self.pattern.hidden
+        self.size = self.inputs + self.pattern.hidden
+        core = np.concatenate([np.arange(n), np.arange(self.first_hidden, self.row_count)])
+        self.factoriser = Factoriser(
+            self.pattern.row_start,
+            self.pattern.entry_column,
+            self.size,
+            core,
+            np.arange(n, self.inputs),
+        )
+        self._ones, self._no_skip = np.ones(self.row_count), np.zeros(self.size, bool)
+        self._focus: Point | None = None
+        self.linearisations = 0
+
+    def _pair_equations(self) -> None:
+        problem, n = self.problem, self.unknowns
+        self.equation_at = np.full(n, NONE)
+        """The position in the Problem of each slot's equation."""
+        paired = problem.partner != NONE
+        self.equation_at[problem.partner[paired]] = np.flatnonzero(paired)
+        self.equation_at[self.equation_at == NONE] = np.flatnonzero(~paired)
+        self.switches: Flags = problem.switches[self.equation_at]
+
+    def _record_gaps(self) -> tuple[Any, Ints]:
+        problem, n = self.problem, self.unknowns
+        tape, x = problem.tape, problem.variables.nodes
+        self.lower, self.upper = problem.bounds()
+        """Bounds that move have their values at the Problem's own parameters."""
+        below, above = np.flatnonzero(self.lower > -np.inf), np.flatnonzero(self.upper < np.inf)
+        self.lower_row, self.upper_row = np.full(n, NONE), np.full(n, NONE)
+        self.lower_row[below] = np.arange(n, n + len(below))
+        self.upper_row[above] = np.arange(n + len(below), n + len(below) + len(above))
+        self.bounded = np.concatenate([below, above])
+        """The variable of each gap row."""
+        if not len(above) and (problem.lower[below] == ZERO).all():
+            return tape, x[below]
+        tape = tape.fork()
+        larger = np.concatenate([x[below], problem.upper[above]])
+        smaller = np.concatenate([problem.lower[below], x[above]])
+        return tape, tape.push(SUBTRACT, larger, smaller)
+
+    @cached_property
+    def fixed_bounds(self) -> tuple[Floats, Floats]:
+        """The bounds that do not move, and infinity in place of the others."""
+        moves = np.append(self.factoriser.columns.row_length > 1, False)
+        return (
+            np.where(moves[self.lower_row], -np.inf, self.lower),
+            np.where(moves[self.upper_row], np.inf, self.upper),
+        )
+
+    @property
+    def has_moving_bounds(self) -> bool:
+        return bool(
+            (self.factoriser.columns.row_length[self.unknowns : self.first_coordinate] > 1).any()
+        )
+
+    @property
+    def parameter_name(self) -> str:
+        parameters = self.problem.parameters
+        return parameters.names[int(np.argmax(parameters.nodes == self.moving[-1]))]
+
+    @property
+    def parameter_row(self) -> int:
+        """The coordinate row of the last moving parameter, which is a path's own."""
+        return self.first_kink - 1
+
+    def values(self, z: Numbers, sides: Ints | None = None) -> Numbers:
+        """Every node's value, in an array that the next evaluation overwrites."""
+        self._focus = None
+        if len(self.kinks):
+            self.code.side[self.kinks] = FREE if sides is None else sides
+        return self.program.evaluate(z)
+
+    def outputs_at(self, points: Floats, sides: Ints) -> Floats:
+        """The outputs at each row of `points`."""
+        outputs = self.program.outputs
+        if self.program.tape.functions:
+            return np.array([self.values(z, sides)[outputs] for z in points])
+        self._focus = None
+        self.code.side[self.kinks] = sides
+        return _evaluate_many(self.code, points, outputs)
+
+    def linearise(self, z: Numbers, near: Point, sides: Ints | None = None) -> Point:
+        """The Point at z, with scales that carry on from a Point near it."""
+        return self.linearise_scaled(z, near.scale.copy(), near.peak.copy(), sides)
+
+    def linearise_scaled(
+        self, z: Numbers, scale: Floats, peak: Floats, sides: Ints | None
+    ) -> Point:
+        rows, jacobian, sides = self._derivatives(z, sides)
+        weight = _reweigh(self.pattern, jacobian, z, self.unknowns, scale, peak)
+        self._focus = Point(z, sides, rows, jacobian, scale, peak, weight)
+        return self._focus
+
+    def first_point(self, z: Numbers, parameter_scale: Floats | None = None) -> Point:
+        """The Point at z, with scales from nothing but z and the equations.
+
+        A parameter's scale is the larger of its size and its least scale, which is given.
+        """
+        n = self.unknowns
+        rows, jacobian, sides = self._derivatives(z, None)
+        scale = np.zeros(self.size)
+        scale[: self.inputs] = np.abs(z)
+        least = scale[n : self.inputs] if parameter_scale is None else parameter_scale
+        least = np.where(least > 0, least, 1.0)
+        scale[n : self.inputs] = np.maximum(scale[n : self.inputs], least)
+        if not scale[:n].all():
+            scaling.natural_scales(self.pattern, jacobian, n, scale)
+            width = self.upper - self.lower
+            width = np.where(width > 0, width, np.inf)
+            guess = np.where(scale[:n] > 0, scale[:n], np.where(width < np.inf, width, 1.0))
+            scale[:n] = np.where(z[:n] == 0, np.minimum(guess, width), scale[:n])
+        peak = np.concatenate([scale[:n], least])
+        weight = scaling.weigh(self.pattern, jacobian, scale)
+        self._focus = Point(z, sides, rows, jacobian, scale, peak, weight)
+        return self._focus
+
+    def _derivatives(self, z: Numbers, sides: Ints | None) -> tuple[Numbers, Jacobian, Ints]:
+        self.linearisations += 1
+        value = self.values(z, sides)
+        jacobian = empty_jacobian(self.pattern, value.dtype)
+        _differentiate(self.code, self.pattern, jacobian)
+        sides = self.code.side[self.kinks]
+        if len(sides):
+            taken = value[self.kinks] == 1
+            sides = np.where(self.code.need[self.kinks] == DORMANT, FREE, taken).astype(np.int8)
+        return value[self.pattern.roots], jacobian, sides
+
+    def focus(self, point: Point) -> None:
+        """Make the program's values and slopes those of this Point."""
+        if self._focus is not point:
+            self.values(point.z, point.sides)
+            sweeps.find_slopes(self.code)
+            self._focus = point
+
+    def compose(self, coefficients: Numbers, sides: Ints | None) -> Numbers:
+        """Every node's series when z follows the given one."""
+        self._focus = None
+        self.code.side[self.kinks] = FREE if sides is None else sides
+        return self.program.compose(coefficients)
+
+    def matrix(self, point: Point, rows: Ints, skip: Flags | None = None) -> Matrix:
+        """The square matrix with these rows in the first slots, NONE for none, then the hidden."""
+        slot, slot_scale = _assign_slots(rows, self.first_hidden, point.weight)
+        skip = self._no_skip if skip is None else skip
+        return Matrix(point.jacobian.entries, slot, self._ones, slot_scale, point.scale, skip)
+
+    def factor(self, matrix: Matrix, tolerance: float = RANK_TOLERANCE) -> Factors:
+        return self.factoriser.factor(matrix, tolerance)
+
+    def explicit_jacobian(self, point: Point, rows: Ints) -> Numbers:
+        """The dense derivatives of some rows with respect to z, hidden unknowns eliminated."""
+        return dense_rows(self.pattern, point.jacobian, rows, self.inputs)
+
+    def equation_name(self, slot: int) -> str:
+        return self.problem.equations.names[self.equation_at[slot]]
+
+
+def dense_rows(pattern: Pattern, jacobian: Jacobian, rows: Ints, inputs: int) -> Numbers:
+    hidden = np.arange(len(pattern.roots) - pattern.hidden, len(pattern.roots))
+    dense = _scatter(
+        pattern, jacobian.entries, np.concatenate([rows, hidden]), inputs + len(hidden)
+    )
+    asked, definitions = dense[: len(rows)], dense[len(rows) :]
+    if not len(hidden):
+        return asked
+    for i in range(len(hidden)):
+        if definitions[i, inputs : inputs + i].any():
+            definitions[i, :inputs] -= (
+                definitions[i, inputs : inputs + i] @ definitions[:i, :inputs]
+            )
+    return asked[:, :inputs] - asked[:, inputs:] @ definitions[:, :inputs]
+
+
+@kernel
+def _scatter(pattern: Pattern, entries: Numbers, rows: Ints, width: int) -> Numbers:
+    dense = np.zeros((len(rows), width), entries.dtype)
+    for i in range(len(rows)):
+        for entry in range(pattern.row_start[rows[i]], pattern.row_start[rows[i] + 1]):
+            dense[i, pattern.entry_column[entry]] = entries[entry]
+    return dense
+
+
+@kernel
+def _evaluate_many(code: Code, points: Floats, nodes: Ints) -> Floats:
+    found = np.empty((len(points), len(nodes)))
+    for row in range(len(points)):
+        for i in range(code.inputs):
+            code.value[i] = points[row, i]
+        sweeps.evaluate(code, code.first_operation)
+        for i in range(len(nodes)):
+            found[row, i] = code.value[nodes[i]]
+    return found
+
+
+@kernel
+def _differentiate(code: Code, pattern: Pattern, jacobian: Jacobian) -> None:
+    sweeps.find_slopes(code)
+    differentiate_rows(code, pattern, jacobian)
+
+
+@kernel
+def _reweigh(
+    pattern: Pattern, jacobian: Jacobian, z: Numbers, unknowns: int, scale: Floats, peak: Floats
+) -> Floats:
+    for column in range(unknowns, len(z)):
+        scale[column] = max(abs(z[column]), peak[column])
+    scaling.rescale(pattern, jacobian, z, unknowns, scale, peak)
+    return scaling.weigh(pattern, jacobian, scale)
+
+
+@kernel
+def _assign_slots(rows: Ints, first_hidden: int, weight: Floats) -> tuple[Ints, Floats]:
+    slot = np.full(len(weight), -1)
+    slot_scale = np.ones(len(rows) + len(weight) - first_hidden)
+    for i in range(len(slot_scale)):
+        row = rows[i] if i < len(rows) else first_hidden + i - len(rows)
+        if row >= 0:
+            slot[row], slot_scale[i] = i, 1 / weight[row]
+    return slot, slot_scale

@@ -1,0 +1,1 @@
+"""The Wengert list: recording, differentiation, series sweeps and sparse Jacobians."""

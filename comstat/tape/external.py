@@ -1,0 +1,140 @@
+"""Functions whose values come from Python: Bessel functions, erf, and those that users add."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from comstat.errors import ModelError
+from comstat.tape.arrays import Numbers
+from comstat.tape.primitives import ATAN, DIVIDE, EXP, MULTIPLY, NEGATE, ONE, SQRT, SUBTRACT
+from comstat.tape.primitives import Derivative as Derivative
+
+if TYPE_CHECKING:
+    from comstat.tape.wengert import Tape
+
+
+@dataclass(frozen=True, eq=False)
+class External:
+    name: str
+    values: Callable[[Numbers], Numbers]
+    derivative: Derivative
+
+
+def _special(
+    name: str, in_scipy: Callable[..., Any], in_mpmath: Callable[..., Any], derivative: Derivative
+) -> External:
+    def values(arguments: Numbers) -> Numbers:
+        if arguments.dtype != object:
+            from scipy import special
+
+            return np.asarray(in_scipy(special, arguments))
+        import mpmath
+
+        found = [in_mpmath(mpmath, u) if mpmath.isfinite(u) else mpmath.nan for u in arguments]
+        return np.array([mpmath.nan if y.imag else y.real for y in found], object)
+
+    return External(name, values, derivative)
+
+
+def _erf_derivative(t: "Tape", u: Any, y: Any) -> Any:
+    # 2/√π as operations, so that it is exact to any number of digits.
+    factor = t.push(DIVIDE, ONE, t.call(SQRT, t.call(ATAN, ONE)))
+    return t.push(MULTIPLY, factor, t.call(EXP, t.push(NEGATE, t.push(MULTIPLY, u, u))))
+
+
+ERF = _special("erf", lambda sp, u: sp.erf(u), lambda mp, u: mp.erf(u), _erf_derivative)
+
+
+@functools.cache
+def bessel(order: Fraction) -> External:
+    """The Bessel function of the first kind."""
+
+    def derivative(t: "Tape", u: Any, y: Any) -> Any:
+        below, above = (t.call(bessel(order + shift), u) for shift in (-1, 1))
+        return t.push(MULTIPLY, t.constant(0.5), t.push(SUBTRACT, below, above))
+
+    return _special(
+        "besselj",
+        lambda sp, u: sp.jv(float(order), u),
+        lambda mp, u: mp.besselj(mp.mpf(order.numerator) / order.denominator, u),
+        derivative,
+    )
+
+
+@functools.cache
+def relative_exp(order: int = 0) -> External:
+    """(eᵘ − 1)/u and its derivatives, which are smooth through 0."""
+    return _special(
+        "ces",
+        lambda sp, u: sp.hyp1f1(order + 1, order + 2, u) / (order + 1),
+        lambda mp, u: mp.hyp1f1(order + 1, order + 2, u) / (order + 1),
+        lambda t, u, y: t.call(relative_exp(order + 1), u),
+    )
+
+
+@functools.cache
+def relative_log(order: int = 0) -> External:
+    """log(1 + u)/u and its derivatives, which are smooth through 0."""
+    size, k = (-1) ** order * math.factorial(order), order + 1
+    return _special(
+        "ces",
+        lambda sp, u: sp.hyp2f1(k, k, k + 1, -u) * (size / k),
+        lambda mp, u: mp.hyp2f1(k, k, k + 1, -u) * size / k,
+        lambda t, u, y: t.call(relative_log(order + 1), u),
+    )
+
+
+class NumberTypeError(ModelError):
+    """A user's function cannot take the kind of number that a run needs."""
+
+
+def users_function(name: str, value: Callable[[Any], Any], derivative: Derivative) -> External:
+    """A function given by its value at one number. Outside its domain it may raise or give NaN."""
+
+    def at(u: Any) -> Any:
+        if u != u:
+            return u
+        try:
+            with np.errstate(all="ignore"):
+                y = value(u)
+        except (ValueError, ArithmeticError):
+            return u * math.nan
+        except (TypeError, AttributeError) as error:
+            if isinstance(u, float):
+                raise ModelError(f"The function {name} fails at {u}: {error}") from error
+            raise _refusal(name, u) from error
+        return _of_same_kind(name, u, y)
+
+    def values(arguments: Numbers) -> Numbers:
+        return np.array([at(u) for u in arguments.tolist()], arguments.dtype)
+
+    return External(name, values, derivative)
+
+
+def _of_same_kind(name: str, u: Any, y: Any) -> Any:
+    if not hasattr(y, "imag"):
+        raise ModelError(f"The function {name} must give a number, but gives {y!r} at {u}.")
+    if isinstance(u, complex):
+        if u.imag and isinstance(y, float) and y != y:
+            raise _refusal(name, u)
+        return complex(y)
+    if y.imag:
+        return u * math.nan
+    if isinstance(u, float):
+        return float(y.real)
+    if isinstance(y, float) and math.isfinite(y) and y != int(y):
+        raise _refusal(name, u)  # it went through floats, and lost the digits
+    return u * 0 + y.real
+
+
+def _refusal(name: str, u: Any) -> NumberTypeError:
+    if isinstance(u, complex):
+        need = "complex numbers, which the homotopy solver needs. Use cmath, or another solver"
+    else:
+        need = "mpmath numbers, which --digits needs. Write its value with mpmath's functions"
+    return NumberTypeError(f"The function {name} cannot take {need}.")

@@ -1,0 +1,90 @@
+"""Walks over the tape, with an explicit stack: a model may be a million operations deep."""
+
+import numpy as np
+
+from comstat.tape.arrays import Flags, Ints
+from comstat.tape.kernel import kernel
+from comstat.tape.primitives import INPUT, SIN
+from comstat.tape.wengert import Tape
+
+
+@kernel
+def walk(
+    op: Ints, left: Ints, right: Ints, root: int, mark: Ints, stamp: int, found: Ints, count: int
+) -> int:
+    """Append to `found` what `root` needs, operands first, and return the new count.
+
+    Nodes whose mark is at least `stamp` are passed over. The far end of `found` is the stack.
+    """
+    if mark[root] >= stamp:
+        return count
+    top = len(found) - 1
+    found[top] = root
+    mark[root] = stamp
+    while top < len(found):
+        node = found[top]
+        operand = -1
+        if op[node] > INPUT:
+            if mark[left[node]] < stamp:
+                operand = left[node]
+            elif op[node] < SIN and mark[right[node]] < stamp:
+                operand = right[node]
+        if operand >= 0:
+            top -= 1
+            found[top] = operand
+            mark[operand] = stamp
+        else:
+            top += 1
+            found[count] = node
+            count += 1
+    return count
+
+
+@kernel
+def _ancestors(op: Ints, left: Ints, right: Ints, roots: Ints) -> Ints:
+    mark = np.zeros(len(op), np.int32)
+    found = np.empty(len(op) + 1, np.int64)
+    count = 0
+    for root in roots:
+        count = walk(op, left, right, root, mark, 1, found, count)
+    return found[:count].copy()
+
+
+@kernel
+def _spread(op: Ints, left: Ints, right: Ints, order: Ints, marked: Flags) -> None:
+    for node in order:
+        if op[node] > INPUT and (marked[left[node]] or (op[node] < SIN and marked[right[node]])):
+            marked[node] = True
+
+
+def flat(nodes: Ints | int) -> Ints:
+    """Node numbers in the one layout that the kernels are compiled for."""
+    return np.array(nodes, np.int64).ravel()
+
+
+def ancestors(tape: Tape, roots: Ints) -> Ints:
+    """The roots and all that they are computed from, operands first."""
+    return _ancestors(tape.op, tape.left, tape.right, flat(roots))
+
+
+def depends(tape: Tape, roots: Ints, sources: Ints) -> Flags:
+    """For each root, whether it is computed from any of the sources."""
+    marked = np.zeros(tape.count, bool)
+    marked[sources] = True
+    _spread(tape.op, tape.left, tape.right, ancestors(tape, roots), marked)
+    return marked[roots]
+
+
+def incidence(tape: Tape, roots: Ints, sources: Ints) -> tuple[Ints, Ints]:
+    """The positions of each root and source of which the first is computed from the second."""
+    position = np.full(tape.count, -1)
+    position[sources] = np.arange(len(sources))
+    mark, found = np.zeros(tape.count, np.int32), np.empty(tape.count + 1, np.int64)
+    columns = []
+    for stamp, root in enumerate(roots.tolist(), 1):
+        reached = position[
+            found[: walk(tape.op, tape.left, tape.right, root, mark, stamp, found, 0)]
+        ]
+        columns.append(reached[reached >= 0])
+    rows = np.repeat(np.arange(len(roots)), [len(reached) for reached in columns])
+    return rows, np.concatenate([rows[:0], *columns])

@@ -1,0 +1,188 @@
+"""Sparse Jacobians, by one short reverse sweep for each row.
+
+A wide sum that is used in many places (income, a price index) would fill the Jacobian in. Such a
+node becomes a hidden unknown: it gets a column of its own, and a row "hidden − definition". Solving
+with a zero right side in those rows gives the same answer, and the determinant is unchanged.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from comstat.tape.arrays import Floats, Ints, Numbers
+from comstat.tape.kernel import inner, kernel
+from comstat.tape.primitives import CONSTANT, STEP
+from comstat.tape.sweeps import Code
+
+FEW_INPUTS = 16
+"""With no more inputs than this, hidden unknowns would cost more than they save."""
+WIDE = 24
+WORTH_HIDING = 400
+
+
+class Pattern(NamedTuple):
+    """Which nodes each row visits, and where its entries go. The hidden unknowns' rows are last."""
+
+    hidden: int
+    roots: Ints
+    visit_start: Ints
+    visits: Ints
+    row_start: Ints
+    entry_node: Ints
+    entry_column: Ints
+
+
+class Jacobian(NamedTuple):
+    """The entries of a `Pattern`, and how large each row's terms are."""
+
+    entries: Numbers
+    given: Floats
+    """Σ |∂row/∂c · c| over the constants and fixed parameters c."""
+    magnitude: Floats
+    """The same sum over every intermediate result: times epsilon, the row's rounding error."""
+
+
+def find_pattern(code: Code, roots: Ints) -> Pattern:
+    return Pattern(*_find_pattern(code, roots))
+
+
+def empty_jacobian(pattern: Pattern, dtype: np.dtype) -> Jacobian:
+    rows = len(pattern.roots)
+    return Jacobian(np.zeros(len(pattern.entry_node), dtype), np.zeros(rows), np.zeros(rows))
+
+
+@inner
+def _choose_hidden(code: Code, roots: Ints) -> Ints:
+    """The column of each node: its own number for an input, a later one if hidden, else −1."""
+    count, first = len(code.op), code.first_operation
+    column = np.full(count, -1, np.int64)
+    for i in range(code.inputs):
+        column[i] = i
+    if code.inputs <= FEW_INPUTS:
+        return column
+    uses = np.zeros(count, np.int64)
+    for root in roots:
+        uses[root] = 1
+    for i in range(count - 1, first - 1, -1):
+        if uses[i] and code.op[i] != STEP:
+            uses[code.left[i]] += 1
+            uses[code.right[i]] += code.right[i] != code.left[i]
+    size = np.zeros(count, np.int64)
+    columns = code.inputs
+    for i in range(first, count):
+        if code.op[i] == STEP:
+            continue
+        twice = code.right[i] == code.left[i]
+        size[i] = min(1 + size[code.left[i]] + (0 if twice else size[code.right[i]]), count)
+        if size[i] >= WIDE and size[i] * (uses[i] - 1) >= WORTH_HIDING:
+            column[i], size[i] = columns, 0
+            columns += 1
+    return column
+
+
+@inner
+def grown(array: Numbers, needed: int) -> Numbers:
+    """The array itself if it is long enough, else a longer copy."""
+    if needed <= len(array):
+        return array
+    longer = np.empty(2 * needed, array.dtype)
+    for i in range(len(array)):
+        longer[i] = array[i]
+    return longer
+
+
+@kernel
+def _find_pattern(code: Code, asked: Ints) -> tuple[int, Ints, Ints, Ints, Ints, Ints, Ints]:
+    column = _choose_hidden(code, asked)
+    count = len(column)
+    hidden = max(column.max() + 1 - code.inputs, 0)
+    rows = len(asked) + hidden
+    roots = np.empty(rows, np.int64)
+    for row in range(len(asked)):
+        roots[row] = asked[row]
+    for node in range(code.first_operation, count):
+        if column[node] >= 0:
+            roots[len(asked) + column[node] - code.inputs] = node
+
+    visit_start, row_start = np.zeros(rows + 1, np.int64), np.zeros(rows + 1, np.int64)
+    visits, entry_node = np.empty(2 * count, np.int32), np.empty(count, np.int32)
+    seen, stack = np.full(count, -1, np.int64), np.empty(count, np.int64)
+    visited = entries = 0
+    for row in range(rows):
+        visits, entry_node = grown(visits, visited + count), grown(entry_node, entries + count)
+        stack[0], top = roots[row], 1
+        seen[roots[row]] = row
+        while top:
+            node = stack[top - 1]
+            is_definition = row >= len(asked) and node == roots[row]
+            if column[node] >= 0 and not is_definition:
+                entry_node[entries] = node
+                entries += 1
+                top -= 1
+                continue
+            operand = -1
+            if node >= code.first_operation and code.op[node] != STEP:
+                if seen[code.left[node]] != row:
+                    operand = code.left[node]
+                elif seen[code.right[node]] != row and code.right[node] != code.inputs:
+                    operand = code.right[node]
+            if operand >= 0:
+                seen[operand] = row
+                stack[top] = operand
+                top += 1
+            else:
+                visits[visited] = node
+                visited += 1
+                top -= 1
+        if row >= len(asked):
+            entry_node[entries] = roots[row]
+            entries += 1
+        visit_start[row + 1], row_start[row + 1] = visited, entries
+    entry_column = np.empty(entries, np.int32)
+    for entry in range(entries):
+        entry_column[entry] = column[entry_node[entry]]
+    visits, entry_node = visits[:visited].copy(), entry_node[:entries].copy()
+    return hidden, roots, visit_start, visits, row_start, entry_node, entry_column
+
+
+@kernel
+def differentiate_rows(code: Code, pattern: Pattern, jacobian: Jacobian) -> None:
+    """Fill in the Jacobian, at a point whose slopes have been found."""
+    adjoint = np.zeros(len(code.op), code.value.dtype)
+    left, right, value, visits = code.left, code.right, code.value, pattern.visits
+    rows = len(pattern.roots)
+    asked = rows - pattern.hidden
+    for turn in range(rows):
+        # Hidden rows go first, because the others' sizes include theirs.
+        row = turn + asked if turn < pattern.hidden else turn - pattern.hidden
+        adjoint[pattern.roots[row]] = 1 if row < asked else -1
+        given = magnitude = 0.0
+        for position in range(pattern.visit_start[row + 1] - 1, pattern.visit_start[row] - 1, -1):
+            node = visits[position]
+            share = adjoint[node]
+            if share == 0:
+                continue
+            adjoint[node] = 0
+            size = abs(share * value[node])
+            magnitude += size
+            if code.op[node] == CONSTANT:
+                given += size
+            elif code.op[node] != STEP:
+                adjoint[left[node]] += share * code.by_left[node]
+                if right[node] != code.inputs:
+                    adjoint[right[node]] += share * code.by_right[node]
+        last = pattern.row_start[row + 1] - (row >= asked)
+        for entry in range(pattern.row_start[row], last):
+            node, column = pattern.entry_node[entry], pattern.entry_column[entry]
+            share = jacobian.entries[entry] = adjoint[node]
+            adjoint[node] = 0
+            if share == 0:
+                continue
+            if column < code.inputs:
+                magnitude += abs(share * value[node])
+            else:
+                given += abs(share) * jacobian.given[asked + column - code.inputs]
+                magnitude += abs(share) * jacobian.magnitude[asked + column - code.inputs]
+        if row >= asked:
+            jacobian.entries[last] = 1
+        jacobian.given[row], jacobian.magnitude[row] = given, magnitude

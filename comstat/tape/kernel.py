@@ -1,0 +1,170 @@
+"""One source for each inner loop, run by CPython on tiny work and by Numba otherwise.
+
+Loading Numba takes longer than tracing a tiny model, so kernels start out interpreted. They are
+compiled, or read from the cache, once the arrays are large or the interpreter has used up about
+the time that loading would take. Both give the same bits. mpmath numbers are always interpreted.
+"""
+
+import functools
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+LARGE_ARRAY = 3000
+PATIENCE_SECONDS = 0.4
+
+_sources: dict[Callable[..., Any], Callable[..., Any]] = {}
+_unregistered: list[Callable[..., Any]] = []
+
+
+class _Thread(threading.local):
+    interpreting = False
+
+
+class _Engine:
+    compiled = False
+    interpreted_seconds = 0.0
+    announced = False
+
+
+_thread = _Thread()
+
+
+def inner(function: Function) -> Function:
+    """Mark a function that only kernels call."""
+    return compiled_as(function)(function)
+
+
+def compiled_as(source: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Mark a function that compiled kernels replace by `source`."""
+
+    def mark(function: Function) -> Function:
+        _sources[function] = source
+        _unregistered.append(function)
+        return function
+
+    return mark
+
+
+def kernel(source: Function) -> Function:
+    """Mark a loop that Python code, and other kernels, call with positional arguments."""
+    machine_code: Callable[..., Any] | None = None
+
+    @functools.wraps(source)
+    def call(*arguments: Any) -> Any:
+        nonlocal machine_code
+        if _thread.interpreting:
+            return source(*arguments)
+        if machine_code is None:
+            if not (_Engine.compiled or _worth_compiling(arguments)):
+                return _interpret(source, arguments)
+            machine_code = _compile(source)
+        return machine_code(*arguments)
+
+    return cast(Function, compiled_as(source)(call))
+
+
+@contextmanager
+def interpreted() -> Iterator[None]:
+    """Run every kernel in CPython, as mpmath numbers need."""
+    before = _thread.interpreting
+    _thread.interpreting = True
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        _thread.interpreting = before
+
+
+def always_compile() -> None:
+    """Use machine code from now on, for a caller that knows that much work is coming."""
+    _Engine.compiled = True
+
+
+def _interpret(source: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    began = time.perf_counter()
+    with interpreted():
+        result = source(*arguments)
+    _Engine.interpreted_seconds += time.perf_counter() - began
+    return result
+
+
+def _worth_compiling(arguments: tuple[Any, ...]) -> bool:
+    return _Engine.interpreted_seconds > PATIENCE_SECONDS or _longest(arguments) > LARGE_ARRAY
+
+
+def _longest(argument: Any) -> int:
+    if isinstance(argument, tuple):
+        return max(map(_longest, argument), default=0)
+    return len(argument) if isinstance(argument, np.ndarray) else 0
+
+
+def _compile(source: Callable[..., Any]) -> Callable[..., Any]:
+    import numba
+    from numba.extending import overload
+
+    _Engine.compiled = True
+    options = {"error_model": "numpy", "no_cfunc_wrapper": True}
+    while _unregistered:
+        function = _unregistered.pop()
+        overload(function, jit_options=options, strict=False)(_returning(_sources[function]))
+
+    folder = _cache_folder()
+    if not _Engine.announced and not (folder and any(folder.glob(f"*/*.{source.__name__}-*"))):
+        _Engine.announced = True
+        if sys.stderr is not None:
+            print("comstat: compiling its kernel, which happens once ...", file=sys.stderr)
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder or "")
+    try:
+        compiled: Callable[..., Any] = numba.njit(cache=folder is not None, **options)(source)
+    finally:
+        numba.config.CACHE_DIR = users_folder
+    return compiled
+
+
+def _returning(source: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *arguments: source
+
+
+@functools.cache
+def _cache_folder() -> Path | None:
+    """A writable folder named after the kernels' source, or None.
+
+    Numba notices changes only in the file of the function that it caches, not in those it calls.
+    """
+    import hashlib
+
+    package = Path(__file__).parent.parent
+    digest = hashlib.sha256()
+    for layer in ("tape", "linear", "system", "path"):
+        for file in sorted((package / layer).glob("*.py")):
+            text = file.read_bytes()
+            if b"@kernel" in text or b"@inner" in text or b"@compiled_as" in text:
+                digest.update(text)
+    for base in _cache_bases():
+        folder = base / digest.hexdigest()[:16]
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError:
+            continue
+        if os.access(folder, os.W_OK):
+            return folder
+    return None
+
+
+def _cache_bases() -> Iterator[Path]:
+    for variable in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA"):
+        if os.environ.get(variable):
+            yield Path(os.environ[variable]) / "comstat"
+    yield Path(os.path.expanduser("~")) / ".cache" / "comstat"
+    yield Path(__file__).parent / "__pycache__"
