@@ -11,7 +11,7 @@ demo: $(VENV)/installed
 	@echo "The picture is in regimes.png."
 	@echo "Next, Table 1 of Kalaba, Tesfatsion and Wang (1981), by their own method:"
 	@echo
-	$(BIN)/comstat trace growth --vary rho=0:0.5 --points 6 --method adjoint --step 0.001 --derivatives --determinant
+	$(BIN)/comstat trace growth --vary rho=0:0.5 --points 6 --method adjoint --derivatives --determinant
 
 test: $(VENV)/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4

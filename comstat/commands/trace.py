@@ -17,6 +17,7 @@ from comstat.commands.options import (
     vary_option,
 )
 from comstat.commands.output import Output, output_and_plot_options
+from comstat.errors import ModelError
 
 _MOST_POINTS = 1_000_001
 
@@ -41,6 +42,9 @@ _MOST_POINTS = 1_000_001
 @click.option("--branches", is_flag=True, help="Also follow the paths that cross this one.")
 @method_option
 @click.option("--step", metavar="H", help="Use the adjoint method's fixed-step scheme.")
+@click.option(
+    "--max-steps", type=click.IntRange(min=1), metavar="N", help="Stop after this many steps."
+)
 @solver_option
 @digits_option
 @output_and_plot_options
@@ -66,7 +70,8 @@ def command(
     keywords["watch"] = _watched(watch, exact) or None
     if step is not None:
         keywords["step"] = syntax.number(step, f"--step {step}")
-        keywords["method"] = keywords["method"] or "adjoint"
+        if keywords["method"] == "taylor":
+            raise ModelError("--step is for --method adjoint; taylor chooses its own steps.")
     setup = request.load(exact=exact)
     try:
         with progress_bar("Tracing") as progress:
@@ -83,8 +88,8 @@ def command(
         path = partial
     if output.format == "csv" and (keywords["signs"] or keywords["decompose"]):
         say("Warning: CSV holds only the rows. Signs and contributions are in the table and JSON.")
-    document = path.to_dict(points, show=show, derivatives=derivatives, determinant=determinant)
-    figure = None if path.status == "unsolved" else lambda: path.plot(show=show)
+    document = path._document(points, show=show, derivatives=derivatives, determinant=determinant)
+    figure = (lambda: path.plot(show=show)) if document["regime"] else None
     output.finish(document, figure=figure, chosen=bool(show))
 
 

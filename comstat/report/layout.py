@@ -47,7 +47,7 @@ class Room:
 
 def numeral(value: Any, digits: int = 7) -> Numeral:
     """A number of a document for reading. Strings, from `digits` runs, keep all their digits."""
-    if value is None:
+    if value is None or value != value:
         return Numeral("")
     if isinstance(value, str | int):
         return Numeral(value)

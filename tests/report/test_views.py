@@ -53,7 +53,7 @@ def test_thousands_of_corners_and_columns_fit_a_screen_or_two():
     text = as_text(document, TERMINAL)
     assert len(text.splitlines()) < 100
     assert max(map(len, text.splitlines())) <= 80
-    for expected in ["welfare", "of 301 columns", "2,000 corners and 1 fold", "turns back"]:
+    for expected in ["welfare", "of 301 columns", "2,001 events", "turns back"]:
         assert expected in text
 
 

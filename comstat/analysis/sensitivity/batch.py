@@ -19,8 +19,6 @@ def run_draws(
     progress: Callable[[float], None] | None,
 ) -> None:
     """Each outcome goes to the journal and the ledger as it comes, so a stop loses none."""
-    for outcome in journal.finished() if journal else ():
-        ledger.add(outcome)
     total = len(ledger.statuses)
     wanted = (draw for draw in draws if ledger.wants(draw.number))
     workers = min(workers, total - ledger.finished)

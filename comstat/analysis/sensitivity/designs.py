@@ -33,9 +33,9 @@ def drawn_values(laws: Mapping[str, Law], design: str, draws: int | None, seed: 
             )
         check_size(2 * len(laws), len(laws), "uncertain numbers")
         return _stroud(laws)
-    count = _whole("draws", USUAL_DRAWS if draws is None else draws, 1)
+    count = whole_number("draws", USUAL_DRAWS if draws is None else draws, 1)
     check_size(count, len(laws), "uncertain numbers")
-    rng = np.random.default_rng(_whole("seed", seed, 0))
+    rng = np.random.default_rng(whole_number("seed", seed, 0))
     chances = _sobol(count, len(laws), rng) if design == "sobol" else rng.random((count, len(laws)))
     return np.column_stack([law.quantile(chances[:, at]) for at, law in enumerate(laws.values())])
 
@@ -49,7 +49,7 @@ def check_size(draws: int, each: int, what: str) -> None:
         )
 
 
-def _whole(name: str, value: object, least: int) -> int:
+def whole_number(name: str, value: object, least: int) -> int:
     if not isinstance(value, int | np.integer) or value < least:
         raise ModelError(f"{name} must be a whole number, at least {least}, not {value!r}.")
     return int(value)

@@ -68,14 +68,17 @@ class Experiment:
 
     def packed(self) -> bytes:
         """What a worker needs. A loaded model travels as its files."""
+        import cloudpickle  # it takes the lambdas that a notebook gives to `primitive`
+
         model = None if self.origin else self.model
         parts = (model, self.origin, self.targets, self.given, self.keywords)
         try:
-            return pickle.dumps((*parts, self.names, self.charted))
+            packed: bytes = cloudpickle.dumps((*parts, self.names, self.charted))
         except Exception as error:
             raise ModelError(
                 f"The model cannot be sent to workers ({error}). Put it in a file, and use cs.load."
             ) from error
+        return packed
 
     def run(self, draw: Draw) -> Outcome:
         """A draw that fails in any way is an outcome with its reason."""
@@ -106,11 +109,12 @@ class Experiment:
         }
         given |= draw.given | {n: v for n, v in self.given.items() if n in self.targets}
         path = self._model(draw.options).trace(dict(self.targets), given=given, **self.keywords)
-        if path.status != "completed":
-            return Outcome(draw.number, path.status, path.message)
-        document = path.to_dict(POINTS)
+        # The document has the last word, since its rows are checked against the equations.
+        document = path._document(POINTS) if path.status == "completed" else vars(path)
+        if document["status"] != "completed":
+            return Outcome(draw.number, document["status"], document["message"])
         places = np.array(document["columns"][document["parameter"]])
-        absent = [None] * len(places)  # an option may change the model's shape
+        absent = np.full(len(places), np.nan)  # an option may change the model's shape
         levels = np.array([document["columns"].get(name, absent) for name in self.names], float).T
         changes = levels - levels[0]
         noise = _NOISE[self.keywords.get("method", "taylor")]

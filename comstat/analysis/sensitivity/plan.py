@@ -76,6 +76,10 @@ class Plan:
         values = np.array([self.columns[at] for at in kept], float).reshape(len(kept), len(self))
         return [self.inputs[at].name for at in kept], values.T
 
+    def texts(self) -> set[str]:
+        """The values that are text, some of which may name files."""
+        return {text for column in self.columns if column.dtype == object for text in column}
+
     def draws(self) -> Iterator[Draw]:
         for number in range(len(self)):
             draw = Draw(number, {}, {})

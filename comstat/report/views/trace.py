@@ -10,7 +10,8 @@ from comstat.report.layout import Block, Cell, Document, Room, Table, counted, f
 from comstat.report.views import trace_rows
 from comstat.report.views.solve import closing, leading_elements
 
-_MOST_LINES = 40
+_MOST_LINES = 20
+_AT_EACH_END = 10
 _EVENT_DIGITS = 11
 
 _CORNERS = {
@@ -94,17 +95,25 @@ def _described(event: Document) -> str:
 def _events(document: Document, room: Room) -> Iterator[Block]:
     if not len(document["events"]):
         return
-    happenings = list(_happenings(document["events"], room.limit(6)))
-    title, note = "Events", ""
-    if not room.complete and len(happenings) > _MOST_LINES:
-        kinds = Counter(event["kind"] for event in document["events"])
-        title = f"Events: {listing([counted(count, kind) for kind, count in kinds.items()], 9)}"
-        # The rarer kinds come first, so that a fold is not lost among thousands of corners.
-        rarest = sorted(range(len(happenings)), key=lambda line: kinds[happenings[line][2]])
-        note = f"Events at {_MOST_LINES} of {len(happenings):,} points; -o FILE writes all."
-        happenings = [happenings[line] for line in sorted(rarest[:_MOST_LINES])]
+    happenings = _happenings(document["events"], room.limit(6))
     rows = [[numeral(at, _EVENT_DIGITS), kind, text] for _, at, kind, text in happenings]
-    yield Table([document["parameter"], "event", "what happens"], rows, title, note)
+    note = ""
+    if not room.complete and len(rows) > trace_rows.MOST_EVENTS:
+        note = f"Some of {counted(len(document['events']), 'event')}; -o FILE writes all."
+        rows = list(_ends_of_each_kind(rows))
+    yield Table([document["parameter"], "event", "what happens"], rows, "Events", note)
+
+
+def _ends_of_each_kind(rows: list[list[str]]) -> Iterator[list[str]]:
+    """The first and last few of each kind, so that a fold is not lost among a thousand corners."""
+    totals, seen = Counter(row[1] for row in rows), Counter[str]()
+    skipping = False
+    for row in rows:
+        seen[row[1]] += 1
+        shown = not _AT_EACH_END < seen[row[1]] <= totals[row[1]] - _AT_EACH_END
+        if shown or not skipping:
+            yield row if shown else [numeral("..."), "", ""]
+        skipping = not shown
 
 
 def _regimes(document: Document, room: Room) -> Iterator[Block]:
@@ -117,7 +126,7 @@ def _regimes(document: Document, room: Room) -> Iterator[Block]:
         rows = list(group)
         spans.append((regime, rows[0], min(rows[-1] + 1, len(places) - 1)))
     note = ""
-    if not room.complete and len(spans) > _MOST_LINES // 2:
+    if not room.complete and len(spans) > _MOST_LINES:
         note = f"The first and the last of {len(spans):,} stretches; -o FILE writes all."
         spans = [spans[0], spans[-1]]
     lines = [
@@ -142,7 +151,7 @@ def _signs(document: Document, room: Room) -> Iterator[Block]:
     names, note = leading_elements(list(document["signs"]), room)
     rows: list[list[Cell]] = []
     for name in names:
-        spans, rest = first(document["signs"][name], room.limit(_MOST_LINES // 2), "interval")
+        spans, rest = first(document["signs"][name], room.limit(_MOST_LINES), "interval")
         if rest and not note:
             note = f"{name}: {rest}"
         for number, span in enumerate(spans):

@@ -6,7 +6,7 @@ from typing import Any
 from comstat.report.layout import Cell, Document, Numeral, Room, Table, column_width, numeral
 from comstat.report.views.solve import families
 
-_MOST_EVENT_ROWS = 40
+MOST_EVENTS = 40
 _MOST_PANELS = 3
 _ROUNDING = 1e-12
 
@@ -43,7 +43,7 @@ def _rows(document: Document, room: Room) -> tuple[list[int], list[str]]:
     """Every row, unless those of the events would swamp the evenly spaced ones."""
     count = len(document["regime"])
     of_events = {event["row"] for event in document["events"]} - {0, count - 1}
-    if room.complete or len(of_events) <= _MOST_EVENT_ROWS:
+    if room.complete or len(of_events) <= MOST_EVENTS:
         return list(range(count)), []
     rows = [row for row in range(count) if row not in of_events]
     return rows, [f"The {len(of_events):,} rows of events are left out."]
@@ -51,7 +51,7 @@ def _rows(document: Document, room: Room) -> tuple[list[int], list[str]]:
 
 def _cells(column: Sequence[Any], rows: Sequence[int]) -> list[Cell]:
     values = [column[row] for row in rows]
-    largest = max((abs(value) for value in values if isinstance(value, float)), default=0.0)
+    largest = max((abs(v) for v in values if isinstance(v, float) and v == v), default=0.0)
     noise = _ROUNDING * min(largest, 1.0)
     # What is left by rounding gets one digit, so that it does not widen the column.
     return [numeral(v, 1 if isinstance(v, float) and abs(v) < noise else 7) for v in values]

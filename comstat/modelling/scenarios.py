@@ -1,0 +1,93 @@
+"""A table of scenarios, a row for each run, as the plan of a sensitivity analysis."""
+
+import os
+import warnings
+from typing import Any
+
+import numpy as np
+
+from comstat.analysis.sensitivity.designs import check_size
+from comstat.analysis.sensitivity.plan import Input, Plan, Settable
+from comstat.errors import ModelError, ModelWarning
+from comstat.modelling.sheets import folded
+from comstat.modelling.tables import Table, read_table
+from comstat.results.sensitivity import CHANGE, OWN_COLUMNS
+
+_LABELS = ("scenario", "name", "label", "case", "run", "id", "draw", "")
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+def plan_of_scenarios(path: str | os.PathLike[str], settable: Settable) -> Plan:
+    """Each heading is a name for `--set`, in any letter case, or names the scenarios."""
+    table = read_table(path)
+    known: dict[str, list[str]] = {}
+    for name in dict.fromkeys([*settable.options, *settable.parameters]):
+        known.setdefault(folded(name), []).append(name)
+    columns: dict[Input, Any] = {}
+    headings: dict[str, str] = {}
+    others = []
+    for heading in table:
+        names = known.get(folded(heading), [heading])
+        name = heading if heading in names else names[0]
+        if heading not in names and len(names) > 1:
+            raise ModelError(f"{path}: the heading {heading} could be {' or '.join(names)}.")
+        if headings.setdefault(name, heading) != heading:
+            raise ModelError(
+                f"{path}: the headings {headings[name]} and {heading} are both {name}."
+            )
+        try:
+            inputs = settable.inputs(name)
+        except ModelError as error:
+            if _is_ours(heading) or _is_text(table, heading):
+                others.append(heading)
+                continue
+            raise ModelError(f"{path}, column {heading}: {error}") from None
+        columns |= dict.fromkeys(
+            inputs, _column(table, heading, settable.options.get(name), name in settable.options)
+        )
+    if not columns:
+        raise ModelError(f"{path} has no column that is a parameter or an option of the model.")
+    values = list(columns.values())
+    check_size(len(values[0]), len(values), "uncertain numbers")
+    labels = _labels(table, others, path)
+    return Plan("scenarios", list(columns), values, settable.options, labels=labels)
+
+
+def _is_ours(heading: str) -> bool:
+    """A label, or a column that we write, so that saved draws can be run again."""
+    bare = folded(heading).strip("()")
+    return bare in (*_LABELS, *OWN_COLUMNS) or bare.startswith(folded(f"{CHANGE}x")[:-1])
+
+
+def _is_text(table: Table, heading: str) -> bool:
+    return isinstance(table[heading], list)
+
+
+def _labels(table: Table, others: list[str], path: object) -> list[str] | None:
+    """The column that names the scenarios: one headed so, or else the first if it is text."""
+    named = [heading for label in _LABELS for heading in others if folded(heading) == label]
+    chosen = next(iter(named), next(iter(table)) if next(iter(table)) in others else None)
+    for heading in others:
+        if heading != chosen and not _is_ours(heading):
+            message = f"{path}: the column {heading} is no parameter or option, and is not used."
+            warnings.warn(message, ModelWarning, stacklevel=2)
+    return None if chosen is None else table.labels(chosen)
+
+
+def _column(table: Table, heading: str, present: Any, is_option: bool) -> Any:
+    """The values, of the kind that the option now has."""
+    if isinstance(present, bool):
+        cells = table.labels(heading)
+        if wrong := [cell for cell in cells if cell.casefold() not in _TRUTH]:
+            raise ModelError(
+                f'The scenarios\' column {heading} has "{wrong[0]}", not true or false.'
+            )
+        return np.array([_TRUTH[cell.casefold()] for cell in cells])
+    if isinstance(present, str | os.PathLike) or (
+        is_option and present is None and _is_text(table, heading)
+    ):
+        return np.array(table.labels(heading), object)
+    values = table.numbers(heading)
+    may_be_whole = is_option and (present is None or isinstance(present, int))
+    is_whole = may_be_whole and np.all((values == np.round(values)) & (np.abs(values) < 2**53))
+    return values.astype(np.int64) if is_whole else values

@@ -1,0 +1,229 @@
+"""From the arguments of `Model.sensitivity` to its result."""
+
+import hashlib
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from comstat.analysis.sensitivity.batch import run_draws
+from comstat.analysis.sensitivity.cluster import ClusterLost, connect
+from comstat.analysis.sensitivity.designs import check_size, whole_number
+from comstat.analysis.sensitivity.experiment import Experiment
+from comstat.analysis.sensitivity.journal import Journal
+from comstat.analysis.sensitivity.ledger import Ledger
+from comstat.analysis.sensitivity.plan import Plan, Settable, plan_of_laws
+from comstat.errors import ModelError, ModelWarning
+from comstat.modelling.model import Given, Model, _ends, _mapping
+from comstat.modelling.scenarios import plan_of_scenarios
+from comstat.modelling.sensitivity import File
+from comstat.report import files
+from comstat.report.layout import counted
+from comstat.report.writers import write_csv
+from comstat.results.sensitivity import Sensitivity, Show
+
+_MOST_CURVES = 500
+_MOST_WORKERS = 1024
+_MOST_WARNINGS = 5
+
+
+@dataclass(frozen=True)
+class Running:
+    """Where the draws run and where they are kept, none of which changes the result."""
+
+    workers: int
+    scheduler: Any
+    resume: File | None
+    save_draws: File | None
+    progress: Callable[[float], None] | None
+
+    def __post_init__(self) -> None:
+        if whole_number("workers", self.workers, 1) > _MOST_WORKERS:
+            raise ModelError(
+                f"{self.workers:,} workers are more than the limit, {_MOST_WORKERS:,}."
+            )
+        if self.workers > 1 and self.scheduler is not None:
+            raise ModelError("Give --workers or --scheduler, not both.")
+        paths = [Path(path) for path in (self.resume, self.save_draws) if path]
+        for path in paths:
+            files.check_writable(path)
+        if len(set(map(os.path.realpath, paths))) < len(paths):
+            raise ModelError("--resume and --save-draws need a file each.")
+
+
+class Study:
+    """An experiment on a model, before it is known what is uncertain."""
+
+    def __init__(
+        self, model: Model, name: Any, to: Any, given: Given, start: Given, **keywords: Any
+    ) -> None:
+        self._model, self._targets, self._given = model, _ends(name, to), _mapping(given)
+        self._keywords: dict[str, Any] = keywords | {"start": _mapping(start) or None}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ModelWarning)  # the draws will give them
+            self._problem = model._setting(self._given, self._targets)[0]
+
+    def plan(
+        self,
+        draw: Given,
+        design: str | None,
+        draws: int | None,
+        seed: int | None,
+        scenarios: File | None,
+    ) -> Plan:
+        origin, parameters = self._model.origin, self._problem.parameters
+        defaults = origin.defaults if origin else {}
+        options = {name: origin.options.get(name, value) for name, value in defaults.items()}
+        settable = Settable(options, [*parameters.families, *parameters.names], self._elements)
+        if scenarios is None:
+            if not draw:
+                raise ModelError("Say what is uncertain: --draw NAME=LAW, or --scenarios FILE.csv.")
+            plan = plan_of_laws(_mapping(draw), settable, design or "sobol", draws, seed or 0)
+        elif draw:
+            raise ModelError("Give --draw or --scenarios, not both.")
+        elif (design, draws, seed) != (None, None, None):
+            raise ModelError(
+                "Scenarios are run as they stand, without --design, --draws or --seed."
+            )
+        else:
+            plan = plan_of_scenarios(scenarios, settable)
+        self._refuse_idle_draws(plan)
+        return plan
+
+    def run(self, plan: Plan, show: Show, running: Running) -> Sensitivity:
+        reported = self._problem.reported
+        shown = reported.matching(show).tolist()
+        check_size(len(plan), len(reported), "variables and outputs")
+        charted = range(len(reported)) if len(reported) <= _MOST_CURVES else shown[:_MOST_CURVES]
+        origin = self._model.origin and self._model.origin.carrying(plan.texts())
+        experiment = Experiment(
+            self._model, origin, self._targets, self._given, self._keywords, reported.names, charted
+        )
+        ledger = Ledger(len(plan), reported.names, charted)
+        parameter = self._trial()
+
+        def positions(patterns: Show) -> list[int]:
+            return list(shown if patterns is None else reported.matching(patterns).tolist())
+
+        def result(stopped: str = "") -> Sensitivity:
+            if stopped and running.resume:
+                stopped += " Run it again to go on."
+            found = Sensitivity(self._model.name, parameter, plan, ledger, positions, stopped)
+            _save(found, running.save_draws)
+            _pass_on_warnings(ledger)
+            return found
+
+        try:
+            self._draw(experiment, plan, ledger, running)
+        except KeyboardInterrupt as interruption:
+            vars(interruption)["sensitivity"] = result("It was interrupted.")
+            raise
+        except ClusterLost as error:
+            return result(f"The cluster was lost: {error}.")
+        return result()
+
+    def _draw(self, experiment: Experiment, plan: Plan, ledger: Ledger, running: Running) -> None:
+        with ExitStack() as stack:
+            journal = client = None
+            if running.resume:
+                journal = Journal(Path(running.resume), self._identity(experiment, plan))
+                for outcome in stack.enter_context(closing(journal)).finished():
+                    ledger.add(outcome)
+            if running.scheduler is not None:
+                client = connect(running.scheduler, stack)
+            run_draws(
+                experiment, plan.draws(), ledger, journal, running.workers, client, running.progress
+            )
+
+    def _trial(self) -> str:
+        """One undrawn step finds the faults that all draws share, and names the parameter."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ModelWarning)
+            path = self._model.trace(
+                self._targets, given=self._given, max_steps=1, **self._keywords
+            )
+        return path.parameter
+
+    def _elements(self, name: str) -> list[str]:
+        # NaN says that it may take any value, which a GAMS model needs to know.
+        problem = self._model._prepared({}, {name: np.nan})._problem()
+        if self._model.origin and name not in self._model.origin.option_names:
+            self._model._compare_with_options(problem, name)
+        positions = problem.find_parameter(name)
+        return problem.parameters.named(positions[positions >= 0])
+
+    def _refuse_idle_draws(self, plan: Plan) -> None:
+        """FROM holds over a draw, as it does over --set, so drawing it would do nothing."""
+        drawn = {input.name for input in plan.inputs if input.option is None}
+        for name in filter(self._given.__contains__, self._targets):
+            positions = self._problem.find_parameter(name)
+            if drawn.intersection(self._problem.parameters.named(positions[positions >= 0])):
+                raise ModelError(
+                    f"{name} is drawn, but its path has a FROM, which would undo the draw. To start"
+                    f" at the drawn value, write --vary {name}=:TO."
+                )
+
+    def _identity(self, experiment: Experiment, plan: Plan) -> dict[str, Any]:
+        """All that decides a draw's outcome, by the words that a refusal uses."""
+        origin, problem = experiment.origin, self._problem
+        tape = problem.tape
+        arrays = [part[: tape.count] for part in (tape.op, tape.left, tape.right, tape.value)]
+        arrays += [problem.equations.nodes, problem.partner, problem.lower, problem.upper]
+        # Further draws extend a design, so only the first is compared; but every scenario is.
+        compared = range(len(plan) if plan.design == "scenarios" else 1)
+        values = [
+            [f"{v:.12g}" if isinstance(v, float) else v for v in plan.values(n).values()]
+            for n in compared
+        ]
+        return {
+            "the model": _digest([origin.fingerprint() if origin else arrays, experiment.names]),
+            "what is varied": _plain(self._targets),
+            "the settings": _digest(self._given),
+            "the start, method or solver": _digest(self._keywords),
+            "the design": plan.design,
+            "the seed": plan.seed,
+            "the laws": _digest({name: str(law) for name, law in plan.laws.items()}),
+            "the drawn values": _digest([plan.inputs, values]),
+            "the names shown": _digest(list(experiment.charted)),
+        }
+
+
+def _plain(value: Any) -> Any:
+    """The same for values that act the same, such as 2 and 2.0, or a list and an array."""
+    if isinstance(value, Mapping):
+        return [[key, _plain(item)] for key, item in value.items()]
+    if isinstance(value, np.ndarray):
+        return _plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return repr(float(value)) if isinstance(value, Real) else str(value)
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(repr(_plain(value)).encode()).hexdigest()[:32]
+
+
+def _save(result: Sensitivity, path: File | None) -> None:
+    if not path:
+        return
+    try:
+        with files.text_file(Path(path)) as stream:
+            write_csv(result._records(), stream)
+    except ModelError as error:  # such as a full disk, which must not cost the summary too
+        result.status, result.message = "failed", f"{result.message} {error}"
+
+
+def _pass_on_warnings(ledger: Ledger) -> None:
+    heard = ledger.warnings()
+    messages = [f"In {counted(draws, 'draw')}: {message}" for message, draws in heard]
+    if len(messages) > _MOST_WARNINGS:
+        others = counted(len(messages) - _MOST_WARNINGS, "other warning")
+        messages[_MOST_WARNINGS:] = [f"The draws gave {others}."]
+    for message in messages:
+        warnings.warn(message, ModelWarning, stacklevel=5)

@@ -1,0 +1,147 @@
+"""What a sensitivity analysis returns."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from comstat.analysis.sensitivity.ledger import NOT_RUN, Ledger
+from comstat.analysis.sensitivity.plan import Plan
+from comstat.analysis.sensitivity.summary import Summary
+from comstat.errors import ModelError
+from comstat.report.layout import counted
+from comstat.results.base import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+CHANGE = "change in "
+OWN_COLUMNS = ("draw", "scenario", "status", "message", "regime")
+
+Show = str | Iterable[str] | None
+
+
+class Sensitivity(Result):
+    """The spread of an experiment's result over uncertain parameters.
+
+    `status` is "completed" if every draw reached the end of its path, "unsolved" if none did, and
+    otherwise "failed". `draws` counts the draws that were run, and `failed` those that failed.
+    """
+
+    def __init__(
+        self,
+        model: str,
+        parameter: str,
+        plan: Plan,
+        ledger: Ledger,
+        positions: Callable[[Show], list[int]],
+        stopped: str = "",
+    ) -> None:
+        self._model, self._parameter = model, parameter
+        self._plan, self._ledger, self._positions = plan, ledger, positions
+        self._summary = Summary(ledger, is_sample=plan.design != "stroud")
+        self.draws = len(plan) - ledger.statuses.count(NOT_RUN)
+        self.failed = self.draws - ledger.statuses.count("completed")
+        self.status = "failed" if self.failed or self.draws < len(plan) else "completed"
+        if self.failed == len(plan):
+            self.status = "unsolved"
+        self.message = self._message(stopped)
+
+    def _message(self, stopped: str) -> str:
+        plan, completed = self._plan, self.draws - self.failed
+        runs = counted(
+            len(plan), "scenario" if plan.design == "scenarios" else f"{plan.design} draw"
+        )
+        if self.status == "completed":
+            return f"Completed {runs}."
+        if self.status == "unsolved":
+            first = " ".join(self._ledger.messages[0].split())
+            return f"None of the {runs} reached the end of its path. The first: {first}"
+        figures = f"The figures describe only the {completed:,} that completed."
+        if plan.design == "stroud":
+            figures = "Without every run, this design gives no mean or sd."
+        if self.draws == len(plan):
+            return f"{self.failed:,} of {runs} failed. {figures}"
+        failures = f", of which {self.failed:,} failed" if self.failed else ""
+        return f"Stopped after {self.draws:,} of {runs}{failures}. {figures} {stopped}".strip()
+
+    @property
+    def changes(self) -> dict[str, dict[str, Any]]:
+        """By name: `mean`, `sd`, `quantiles` and `share_positive` of the end less the start."""
+        return self._summary.changes(self._positions(None))
+
+    @property
+    def failures(self) -> list[dict[str, Any]]:
+        """Each failed draw: its number from 1, its `status`, `message` and drawn `values`."""
+        found = []
+        for number, message in sorted(self._ledger.messages.items()):
+            label = {"scenario": self._plan.labels[number]} if self._plan.labels else {}
+            why = {"status": self._ledger.statuses[number], "message": message}
+            found.append({"draw": number + 1, **label, **why, "values": self._plan.values(number)})
+        return found
+
+    def to_dict(self, show: Show = None) -> dict[str, Any]:
+        """The JSON document. `show` limits the names, with `*` as a wildcard."""
+        positions, plan = self._positions(show), self._plan
+        return self._heading(self._model) | {
+            "parameter": self._parameter,
+            "design": plan.design,
+            "seed": plan.seed,
+            "laws": {name: str(law) for name, law in plan.laws.items()},
+            "draws": self.draws,
+            "failed": self.failed,
+            "changes": self._summary.changes(positions),
+            "drivers": self._summary.drivers(positions, *plan.numeric()),
+            "regimes": self._summary.regimes(),
+            "corners": self._summary.corners(),
+            "failures": self.failures,
+            "non_unique": [name for name in self._ledger.names if name in self._ledger.non_unique],
+        }
+
+    def table(self, show: Show = None) -> dict[str, Any]:
+        """A row for each draw, as a dict of columns that `pandas.DataFrame` accepts."""
+        plan, ledger = self._plan, self._ledger
+        regimes: list[int | None] = [None] * len(plan)
+        for rank, (_, numbers) in enumerate(ledger.ranked_regimes()):
+            for number in numbers:
+                regimes[number] = rank
+        drawn = {input.name: c.copy() for input, c in zip(plan.inputs, plan.columns, strict=True)}
+
+        def own(**columns: Any) -> dict[str, Any]:
+            return {f"({h})" if h in drawn else h: c for h, c in columns.items() if c is not None}
+
+        messages = [ledger.messages.get(number, "") for number in range(len(plan))]
+        return {
+            **own(draw=np.arange(1, len(plan) + 1), scenario=plan.labels),
+            **drawn,
+            **{
+                CHANGE + ledger.names[at]: ledger.changes[:, at].copy()
+                for at in self._positions(show)
+            },
+            **own(regime=regimes, status=list(ledger.statuses), message=messages),
+        }
+
+    def _records(self) -> Iterator[Sequence[Any]]:
+        table = self.table()
+        yield list(table)
+        yield from zip(*table.values(), strict=True)
+
+    def plot(self, show: Show = None) -> "Figure":
+        """A fan chart of each change along the path, as a Matplotlib figure."""
+        from comstat.report.fan_plot import Fans, fan_plot
+
+        ledger, completed = self._ledger, self._ledger.completed()
+        if not completed.any():
+            raise ModelError("No draw completed, so there is nothing to plot.")
+        place = {position: at for at, position in enumerate(ledger.charted)}
+        charted = [position for position in self._positions(show) if position in place]
+        if not charted:
+            raise ModelError(
+                "A large model keeps curves only for some names: give show= to the run."
+            )
+        curves = {ledger.names[p]: ledger.curves[:, :, place[p]] for p in charted}
+        is_sample = self._plan.design != "stroud"
+        fans = Fans(
+            self._model, self._parameter, ledger.spans[completed], completed, curves, is_sample
+        )
+        return fan_plot(fans, self._summary.corners())
