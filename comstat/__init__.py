@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     from comstat.modelling.model import Model as Model
     from comstat.modelling.tables import read_table as read_table
     from comstat.results.event import Event as Event
+    from comstat.results.map import Map as Map
+    from comstat.results.sensitivity import Sensitivity as Sensitivity
     from comstat.results.solution import Solution as Solution
     from comstat.results.trace import Trace as Trace
 
@@ -46,6 +48,8 @@ _NAMES = {
     "modelling.model": "Model",
     "modelling.tables": "read_table",
     "results.event": "Event",
+    "results.map": "Map",
+    "results.sensitivity": "Sensitivity",
     "results.solution": "Solution",
     "results.trace": "Trace",
 }

@@ -9,6 +9,8 @@ import numpy as np
 from comstat.errors import ModelError, SolveError, suggestion
 from comstat.modelling.declarations import Declarations
 from comstat.modelling.expression import Expression, lift
+from comstat.modelling.mapping import regime_map
+from comstat.modelling.sensitivity import sensitivity
 from comstat.results.solution import Solution
 from comstat.results.trace import Trace
 from comstat.run import solving, summary, tracing
@@ -184,6 +186,9 @@ class Model:
 
         problem, settings = self._setting(given, {}, must_be_sound=False)
         return Check(problem.name, findings(problem, settings, _mapping(start)))
+
+    map = regime_map
+    sensitivity = sensitivity
 
     def __repr__(self) -> str:
         problem = self._problem()
