@@ -42,9 +42,7 @@ def workers() -> None:
         raise SystemExit("The result depends on the number of workers.")
     for count, times in seconds.items():
         spread = f"{min(times):.1f} to {max(times):.1f}"
-        print(
-            f"world-trade, 256 draws, --workers {count}: {statistics.median(times):.1f} s ({spread})"
-        )
+        print(f"world-trade, --workers {count}: {statistics.median(times):.1f} s ({spread})")
     ratio = statistics.median(seconds[1]) / statistics.median(seconds[2])
     print(f"Two workers are {ratio:.2f} times as fast as one, with the same result. Target: 1.7.")
 
@@ -54,7 +52,7 @@ def memory() -> None:
         _, seconds, peak = run(f"{GROWTH} --draws {draws}")
         results = draws * BYTES_PER_DRAW / 1e6
         print(
-            f"growth, {draws:,} draws: {seconds:.1f} s, peak {peak:.1f} MB ({results:.1f} MB of results)"
+            f"growth, {draws:,} draws: {seconds:.1f} s, peak {peak:.1f} MB, results {results:.1f}"
         )
 
 

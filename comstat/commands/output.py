@@ -24,22 +24,22 @@ class Output:
     """Where a result goes. Making one refuses files that cannot be written."""
 
     format: str
-    file: Path | None
+    destination: Path | None
     plot: Path | None = None
 
     def __post_init__(self) -> None:
-        if self.file == Path("-"):
-            self.file = None
-        self.format = self.format or _format_of(self.file)
+        if self.destination == Path("-"):
+            self.destination = None
+        self.format = self.format or _format_of(self.destination)
         if self.plot:
             files.plot_format(self.plot)
-        for path in filter(None, [self.file, self.plot]):
+        for path in filter(None, [self.destination, self.plot]):
             claim(path)
 
     @property
     def is_for_reading(self) -> bool:
         """Whether this is a table on standard output, which shows only what fits."""
-        return self.format == "table" and self.file is None
+        return self.format == "table" and self.destination is None
 
     def finish(
         self, document: Document, *, figure: Callable[[], Any] | None = None, chosen: bool = False
@@ -57,7 +57,7 @@ class Output:
         if self.plot and not figure:
             say(f"There is nothing to draw, so {self.plot} was not written.")
         on_screen = self.is_for_reading and sys.stdout.isatty()
-        if self.file or not (completed or on_screen):
+        if self.destination or not (completed or on_screen):
             say(document["message"])
         raise click.exceptions.Exit(0 if completed else STOPPED)
 
@@ -65,8 +65,8 @@ class Output:
         from comstat.report.text import terminal_room
         from comstat.report.writers import write
 
-        if self.file:
-            with files.text_file(self.file) as stream:
+        if self.destination:
+            with files.text_file(self.destination) as stream:
                 write(document, stream, self.format, Room(complete=True))
             return
         if isinstance(sys.stdout, io.TextIOWrapper):
@@ -113,7 +113,12 @@ _WRITING = (
         help="The default is table, or what the name of the -o file says.",
     ),
     click.option(
-        "-o", "--output", "file", type=FILE, metavar="FILE", help="Write to a .csv, .json or .txt."
+        "-o",
+        "--output",
+        "destination",
+        type=FILE,
+        metavar="FILE",
+        help="Write to a .csv, .json or .txt.",
     ),
 )
 output_options = bundled("output", Output, *_WRITING)

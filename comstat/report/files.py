@@ -53,7 +53,8 @@ def replacing(path: Path) -> Iterator[Path]:
 def text_file(path: Path) -> Iterator[TextIO]:
     with (
         replacing(path) as draft,
-        draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream,
+        # A draft is empty, and /dev/stdout may lead to a file with earlier output.
+        draft.open("a", encoding="utf-8", errors="backslashreplace", newline="") as stream,
     ):
         yield stream
 

@@ -1,5 +1,7 @@
+import os
 import pickle
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -132,3 +134,14 @@ def test_a_file_edited_after_loading_does_not_change_the_model():
     write("m.py", LINE + "model = line(3)")
     assert origin.build({}).solve()["x"] == pytest.approx(2)
     assert origin.fingerprint() != cs.load("m.py").origin.fingerprint()
+
+
+def test_a_kernel_that_loads_during_a_build_is_no_part_of_the_model():
+    ending = (
+        "from comstat.tape import kernel\nkernel.always_compile()\nmodel = line(2)\nmodel.solve()"
+    )
+    write("m.py", LINE + ending)
+    program = "import comstat as cs; print(*cs.load('m.py').origin.files)"
+    environment = os.environ | {"PYTHONPATH": str(Path(cs.__file__).parent.parent)}
+    carried = subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)
+    assert carried.split() == [os.path.abspath("m.py")]

@@ -1,8 +1,9 @@
 """Draws on a Dask cluster."""
 
+import logging
 import uuid
 import warnings
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable
 from contextlib import ExitStack
 from itertools import islice
 from typing import Any
@@ -13,7 +14,7 @@ from comstat.errors import ModelError, ModelWarning
 SECONDS_TO_CONNECT = 10
 _QUEUED_PER_THREAD = 4
 _LEAST_QUEUED = 32
-_DRAWS_BETWEEN_COUNTS = 64
+_DRAWS_BETWEEN_COUNTS = 16
 
 
 class ClusterLost(Exception):
@@ -30,9 +31,12 @@ def connect(scheduler: Any, closing: ExitStack) -> Any:
         ) from None
     if isinstance(scheduler, Client):
         return scheduler
+    # Dask logs a traceback for each hitch that it mends, and we report those that it cannot.
+    log = logging.getLogger("distributed.client")
+    closing.callback(log.setLevel, log.level)
+    log.setLevel(logging.CRITICAL)
     try:
-        address: Any = Client
-        client = address(scheduler, timeout=SECONDS_TO_CONNECT, set_as_default=False)
+        client = Client(scheduler, timeout=SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise ModelError(
             f"Cannot reach a Dask scheduler at {scheduler}: {error}. An address looks like"
@@ -47,8 +51,7 @@ def on_cluster(packed: bytes, draws: Iterable[Draw], client: Any) -> Generator[O
     from distributed import as_completed
 
     waiting, run = iter(draws), uuid.uuid4().hex
-    pending: Any = as_completed
-    pending = pending(loop=client.loop)
+    pending = as_completed(loop=client.loop)
     numbers: dict[Any, int] = {}
     # A task, where scattered data would be lost with the worker that held it.
     shared = client.submit(bytes, packed, key=f"comstat-experiment-{run}")
@@ -61,11 +64,15 @@ def on_cluster(packed: bytes, draws: Iterable[Draw], client: Any) -> Generator[O
             pending.add(future)
 
     try:
-        if not _threads(client):
+        if not client.nthreads():
             warnings.warn("The cluster has no workers yet; waiting.", ModelWarning, stacklevel=2)
-        for most, future in zip(_queue_lengths(client, refill), pending, strict=False):
-            yield _outcome(future, numbers.pop(future), client)
+        most = _queue_length(client)
+        refill(most)
+        for done, future in enumerate(pending, 1):
+            yield _outcome(future, numbers.pop(future))
             future.release()
+            if done % _DRAWS_BETWEEN_COUNTS == 0:  # workers may have joined
+                most = _queue_length(client)
             refill(most)
     except (OSError, RuntimeError) as error:
         raise ClusterLost(str(error)) from error
@@ -74,23 +81,17 @@ def on_cluster(packed: bytes, draws: Iterable[Draw], client: Any) -> Generator[O
             future.release()
 
 
-def _queue_lengths(client: Any, refill: Any) -> Iterator[int]:
-    """How many draws to have on the cluster at once, which follows workers as they join."""
-    while True:
-        most = max(_QUEUED_PER_THREAD * _threads(client), _LEAST_QUEUED)
-        refill(most)
-        yield from [most] * _DRAWS_BETWEEN_COUNTS
-
-
-def _threads(client: Any) -> int:
-    return sum(client.nthreads().values())
+def _queue_length(client: Any) -> int:
+    """How many draws to have on the cluster at once."""
+    threads: int = sum(client.nthreads().values())
+    return max(_QUEUED_PER_THREAD * threads, _LEAST_QUEUED)
 
 
 def _run(packed: bytes, *draw: Any) -> Outcome:
     return run_packed(packed, Draw(*draw))
 
 
-def _outcome(future: Any, number: int, client: Any) -> Outcome:
+def _outcome(future: Any, number: int) -> Outcome:
     from concurrent.futures import CancelledError
 
     from distributed import KilledWorker

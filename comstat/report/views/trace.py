@@ -130,7 +130,7 @@ def _regimes(document: Document, room: Room) -> Iterator[Block]:
         note = f"The first and the last of {len(spans):,} stretches; -o FILE writes all."
         spans = [spans[0], spans[-1]]
     lines = [
-        [number, numeral(places[a]), numeral(places[b]), regime_in_words(regimes[number])]
+        [number, float(places[a]), float(places[b]), regime_in_words(regimes[number])]
         for number, a, b in spans
     ]
     yield Table(["regime", "from", "to", "variables on a bound"], lines, "Regimes", note)
