@@ -1,0 +1,45 @@
+from contextlib import suppress
+from pathlib import Path
+
+import click
+
+from comstat.commands import syntax
+from comstat.commands.messages import progress_bar
+from comstat.commands.options import define_option
+from comstat.commands.output import Output, output_options, refuse_overwriting
+from comstat.errors import ModelError
+
+
+@click.command()
+@click.argument("file")
+@define_option
+@output_options
+def command(file: str, definitions: tuple[str, ...], output: Output) -> None:
+    """Execute a GAMS FILE in order: its assignments, loops, solves and displays.
+
+    No command in it is run, and no file that it names is written.
+
+    \b
+    Example: comstat run tax-incidence
+    """
+    from comstat.gams.running import Run, read
+    from comstat.loading.catalogue import find_model
+
+    path = Path(file) if Path(file).is_file() else find_model(file)
+    if path.suffix.lower() == ".py":
+        raise ModelError(f"run is for GAMS files. For {file}, use comstat solve.")
+    program = read(path, dict(syntax.assignment(text, "--define") for text in definitions))
+    refuse_overwriting(program.files)
+    run = Run(program)
+    try:
+        with progress_bar("Running"):
+            document = run.execute()
+    except KeyboardInterrupt:
+        document = run.document("failed", "Interrupted.")
+    except ModelError as error:
+        if run.solves or run.displays:
+            with suppress(click.exceptions.Exit):
+                where = str(error).partition(": ")[0]
+                output.finish(run.document("failed", f"Stopped by an error in {where}."))
+        raise
+    output.finish(document)

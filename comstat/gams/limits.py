@@ -1,0 +1,32 @@
+"""How large a program may be. Each is far above real use; docs/gams.md states them."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+FILE_BYTES = 100_000_000
+LINE_LENGTH = 1_000_000
+INCLUDE_DEPTH = 40
+JUMPS = 20_000  # includes and $goto together
+NESTING = 100  # brackets, blocks or macros inside one another
+MACRO_CALLS = 100_000
+MACRO_TEXT = 10_000_000
+DIMENSIONS = 20
+ELEMENTS = 2_000_000  # listed in one data statement
+COMBINATIONS = 10_000_000  # of the indices of one assignment, equation, sum or loop
+NESTED_COMBINATIONS = 500_000_000  # of sums and loops inside one another
+PASSES = 200_000  # of while, repeat and for loops, together
+SOLVES = 10_000
+
+_FRAMES_A_LEVEL = 30
+
+
+@contextmanager
+def deep_recursion() -> Iterator[None]:
+    """Room on Python's stack for the deepest nesting that is allowed."""
+    before = sys.getrecursionlimit()
+    sys.setrecursionlimit(before + _FRAMES_A_LEVEL * NESTING)
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(before)

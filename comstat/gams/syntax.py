@@ -1,0 +1,273 @@
+"""The parsed form of expressions and statements.
+
+Each controlling index has a slot, a position in the list that holds the current labels.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from comstat.gams.places import Place
+from comstat.gams.symbols import Field, Pair, Symbol
+
+
+@dataclass(frozen=True, eq=False)
+class Slot:
+    """A controlled index. `over` is the set it is known to stay in."""
+
+    number: int
+    over: Symbol | None
+
+
+@dataclass(frozen=True, eq=False)
+class Label:
+    number: int
+
+
+@dataclass(frozen=True, eq=False)
+class Lag:
+    slot: Slot | Only
+    order: Symbol
+    offset: Node
+    circular: bool
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class Only:
+    """One position of the member of a singleton set."""
+
+    symbol: Symbol
+    position: int
+
+
+Index = Slot | Label | Lag | Only
+
+
+@dataclass(frozen=True, eq=False)
+class Number:
+    value: float
+    logical: bool = False  # written `yes` or `no`
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """An element of a symbol. A variable without a suffix is the unknown itself."""
+
+    symbol: Symbol
+    suffix: str
+    indices: tuple[Index, ...]
+    place: Place
+
+    @property
+    def field(self) -> Field:
+        return self.symbol.root, self.suffix
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """Operands of one precedence, applied from left to right; flat, so long sums do not nest."""
+
+    first: Node
+    rest: tuple[tuple[str, Node, Place], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Call:
+    """A function, or the operators `neg` and `not`."""
+
+    name: str
+    arguments: tuple[Node, ...]
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class Conditional:
+    value: Node
+    condition: Node
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """The values of `slots` at which all of `sets` have a member and `condition` holds."""
+
+    slots: tuple[Slot, ...]
+    sets: tuple[Reference, ...]
+    condition: Node | None
+    outer: frozenset[int]  # the slots that are controlled from outside
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    name: str
+    domain: Domain
+    body: Node
+
+
+@dataclass(frozen=True, eq=False)
+class LabelProperty:
+    """`ord(i)`, `i.val`, `i.first` and the like."""
+
+    name: str
+    symbol: Symbol
+    index: Index
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class Cardinality:
+    field: Field
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class SameAs:
+    left: Index
+    right: Index
+
+
+Node = (
+    Number
+    | Reference
+    | Chain
+    | Call
+    | Conditional
+    | Reduction
+    | LabelProperty
+    | Cardinality
+    | SameAs
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Definition:
+    """An equation's algebra. `relation` is E, G, L or N."""
+
+    head: Reference
+    domain: Domain
+    left: Node
+    relation: str
+    right: Node
+    reads: frozenset[Field]
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    target: Reference
+    domain: Domain
+    value: Node
+    sparse: bool  # `$=`
+    writes: frozenset[Field]
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Statements, and the tables they assign. `steers`: one of them solves or leaves a loop."""
+
+    statements: tuple[Statement, ...]
+    writes: frozenset[Field]
+    steers: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    domain: Domain
+    body: Block
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class Branches:
+    """`if`, `elseif` and `else`; the condition of an `else` is the number 1."""
+
+    branches: tuple[tuple[Node, Block, Place], ...]
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class While:
+    """`while`, or with `until` a `repeat`."""
+
+    condition: Node
+    body: Block
+    until: bool
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class For:
+    counter: Reference
+    first: Node
+    last: Node
+    step: Node
+    direction: int
+    body: Block
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class Leave:
+    """`break` out of `levels` loops, or `continue` if that is 0."""
+
+    condition: Node | None
+    levels: int
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class Display:
+    """`display`; or `abort`, which then stops with `action` "abort" or "stop"."""
+
+    items: tuple[str | Field, ...]
+    condition: Node | None
+    action: str
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class Option:
+    """`option name = value`; with a symbol, `clear` or its `decimals`."""
+
+    name: str
+    value: float
+    symbol: Symbol | None
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class Solve:
+    model: Symbol
+    method: str
+    pairs: tuple[Pair, ...]
+    place: Place
+
+
+Statement = Assignment | Loop | Branches | While | For | Leave | Display | Option | Solve
+
+
+def block(statements: tuple[Statement, ...]) -> Block:
+    writes: set[Field] = set()
+    steers = False
+    for statement in statements:
+        bodies: list[Block] = []
+        if isinstance(statement, Assignment):
+            writes |= statement.writes
+        elif isinstance(statement, Option) and statement.name == "clear" and statement.symbol:
+            writes |= {(statement.symbol, suffix) for suffix in ("", "l", "m", "lo", "up")}
+        elif isinstance(statement, Branches):
+            bodies = [body for _, body, _ in statement.branches]
+        elif isinstance(statement, Loop | While | For):
+            bodies = [statement.body]
+            writes |= {statement.counter.field} if isinstance(statement, For) else set()
+        writes.update(*(body.writes for body in bodies))
+        steers |= isinstance(statement, Solve | Leave) or any(body.steers for body in bodies)
+    return Block(statements, frozenset(writes), steers)
+
+
+def same_index(a: Index, b: Index) -> bool:
+    if isinstance(a, Slot | Label) and isinstance(b, Slot | Label):
+        return type(a) is type(b) and a.number == b.number
+    return a is b

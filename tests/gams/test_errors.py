@@ -1,0 +1,121 @@
+import pickle
+
+import pytest
+
+from comstat.errors import ModelError
+from comstat.gams import limits
+from comstat.gams.running import run
+
+HEAD = "set i / a, b /, j / c /; parameter p(i), s / 1 /; variable x; equation e;\n"
+
+
+def test_an_error_gives_file_line_column_source_and_cause(write):
+    write("scalar price / 1 /;\n\tprice = 2*prise;\n", "part.inc")
+    with pytest.raises(ModelError) as caught:
+        run(write("* main\n$include part.inc\n"))
+    assert str(caught.value).split("part.inc, ")[1].splitlines() == [
+        "line 2, column 12: prise is not declared. Did you mean price?",
+        "            price = 2*prise;",
+        "                      ^",
+    ]
+    assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("line", "column", "cause"),
+    [
+        ("s = p(i);", 7, "i is not controlled"),
+        ("p(i) = sum(i, 1);", 12, "already controlled"),
+        ("p(j) = 1;", 1, "declared over i, but is indexed here by j"),
+        ("p('c') = 1;", 1, "'c' is not in the set i"),
+        ("p(a) = 1;", 3, "needs quotes"),
+        ("p(i,j) = 1;", 1, "1 dimension"),
+        ("s = (1 + 2;", 11, r"Expected '\)'"),
+        ("s = 1 s = 2;", 7, "Expected ';'"),
+        ("s = x;", 5, "needs a suffix"),
+        ("x = 1;", 1, "cannot be assigned"),
+        ("s = 1 + 1/(s - 1);", 10, "Division by zero"),
+        ("s = exp(1, 2);", 5, "cannot take 2"),
+        ("e.. x = 1;", 10, "Expected =E="),
+        ("parameter q(i) / a 1, a 2 /;", 23, r"q\[a\] is given twice"),
+        ("parameter q(i) / a one /;", 20, "Expected a number"),
+        ("parameter q(i) / a 1,5 /;", 24, "Expected a number"),
+        ("set k / a, b ;", 8, "no closing '/'"),
+        ("set k / a1*b9 /;", 9, "no sequence"),
+        ("scalar s / 2 /;", 8, "already has data"),
+        ("variable s;", 10, "already declared as parameter"),
+        ("loop(i, scalar q);", 9, "inside a loop"),
+        ("model m / e /; solve m using mcp;", 22, "e of m is not defined"),
+        ("$include nowhere", 1, "Cannot find the file"),
+        ("$ontext", 1, r"no \$offtext"),
+        ("$ifthen a==a", 1, r"no \$endif"),
+        ("$abort wrong size", 1, "wrong size"),
+        ("$gdxin data.gdx", 1, "GDX input is not supported"),
+        ("execute_load 'data.gdx', s;", 1, "GDX input is not supported"),
+        ("execute_loadpoint 'start.gdx';", 1, "GDX input is not supported"),
+        ("$onEmbeddedCode Python:", 1, "not supported"),
+        ("$sysinclude mpsgeset m", 1, "MPSGE"),
+    ],
+)
+def test_faults_are_placed_and_named(write, line, column, cause):
+    with pytest.raises(ModelError, match=f"line 2, column {column}: .*{cause}"):
+        run(write(HEAD + line))
+
+
+def test_a_number_between_headings_is_not_guessed(write):
+    with pytest.raises(ModelError, match="line 3, column 9: This number is under no heading"):
+        run(write("table t(*,*)\n   a          b\nr       1\n"))
+
+
+def test_an_mpsge_block_is_named_at_its_start(write):
+    source = "$ontext\n$model:m\n$sectors:\n x\n$offtext\n$sysinclude mpsgeset m\n"
+    with pytest.raises(ModelError, match="line 2, column 1: MPSGE"):
+        run(write(source))
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "set i / 1*999999999999 /;",
+        "set i / (1*9999).(1*9999).(1*9999) /;",
+        "set i / 1*999 /; alias (i,j,k,l); parameter p(i,j,k,l); p(i,j,k,l) = 1;",
+        "set i / 1*999 /; alias (i,j,k,l); scalar s; s = sum(i, sum(j, sum(k, sum(l, 1))));",
+        "set i / 1*999 /; alias (i,j,k,l); scalar s; loop((i,j,k,l), s = 1);",
+        "scalar s; s = " + "(" * 5000 + "1" + ")" * 5000,
+        "scalar s; s = " + "-" * 5000 + "1",
+        "set i / " + "(" * 5000,
+        "scalar s;" + "if(1, " * 5000,
+        "$include model.gms",
+        "$label again\n$goto again",
+        "$macro again again\nagain",
+        "$set a xxxxxxxxxx\n" + "$set a %a%%a%%a%%a%\n" * 40,
+        "$macro m0 1\n"
+        + "".join(f"$macro m{n + 1} m{n}+m{n}\n" for n in range(60))
+        + "scalar s; s = m60;",
+        "scalar s / 0 /; while(1, s = s + 1);",
+        "scalar s; for(s = 1 to inf, );",
+    ],
+    ids=lambda source: source[:30],
+)
+def test_what_is_past_a_limit_is_refused(write, monkeypatch, source):
+    for name in ("PASSES", "JUMPS", "MACRO_CALLS"):
+        monkeypatch.setattr(limits, name, 1000)
+    with pytest.raises(ModelError, match="limit"):
+        run(write(source))
+
+
+def test_what_is_within_the_limits_is_read(shown):
+    depth = limits.NESTING - 1
+    nested = "1 or 1 and 1 < 1 + 1*1**(" * depth + "1" + ")" * depth
+    long = "+".join(["1"] * 5000)
+    assert shown(f"scalar a, b; a = {nested}; b = {long}; display a, b;") == {"a": 1, "b": 5000}
+
+
+def test_an_abort_is_a_status(write):
+    document = run(
+        write("scalar a / 1 /;\nabort$(a > 2) 'no'; abort$a 'too large', a; display 'on';")
+    )
+    assert document["status"] == "failed"
+    assert "line 2" in document["message"]
+    assert "too large" in document["message"]
+    assert [display.get("name") for display in document["displays"]] == [None, "a"]
