@@ -84,7 +84,7 @@ def command(
         if (partial := getattr(interruption, "sensitivity", None)) is None:
             raise
         result = partial
-    figure = result.plot if result.draws > result.failed else None
+    figure = result.plot if result._has_figures else None
     output.finish(result.to_dict(), figure=figure, chosen=bool(show))
 
 

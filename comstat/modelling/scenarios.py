@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,8 @@ def plan_of_scenarios(path: str | os.PathLike[str], settable: Settable) -> Plan:
         try:
             inputs = settable.inputs(name)
         except ModelError as error:
-            if _is_ours(heading) or _is_text(table, heading):
+            misspelt = get_close_matches(heading.lower(), settable.options, cutoff=0.8)
+            if _is_ours(heading) or (_is_text(table, heading) and not misspelt):
                 others.append(heading)
                 continue
             raise ModelError(f"{path}, column {heading}: {error}") from None

@@ -46,6 +46,9 @@ class Sensitivity(Result):
         if self.failed == len(plan):
             self.status = "unsolved"
         self.message = self._message(stopped)
+        self._has_figures = self.draws - self.failed >= (
+            len(plan) if plan.design == "stroud" else 1
+        )
 
     def _message(self, stopped: str) -> str:
         plan, completed = self._plan, self.draws - self.failed
@@ -128,11 +131,11 @@ class Sensitivity(Result):
 
     def plot(self, show: Show = None) -> "Figure":
         """A fan chart of each change along the path, as a Matplotlib figure."""
-        from comstat.report.fan_plot import Fans, fan_plot
+        from comstat.report.plots.fan import Fans, fan_plot
 
-        ledger, completed = self._ledger, self._ledger.completed()
-        if not completed.any():
-            raise ModelError("No draw completed, so there is nothing to plot.")
+        if not self._has_figures:
+            raise ModelError(f"There is nothing to plot. {self.message}")
+        ledger = self._ledger
         place = {position: at for at, position in enumerate(ledger.charted)}
         charted = [position for position in self._positions(show) if position in place]
         if not charted:
@@ -140,8 +143,8 @@ class Sensitivity(Result):
                 "A large model keeps curves only for some names: give show= to the run."
             )
         curves = {ledger.names[p]: ledger.curves[:, :, place[p]] for p in charted}
+        spans, corners = ledger.spans[ledger.completed()], self._summary.corners()
         is_sample = self._plan.design != "stroud"
-        fans = Fans(
-            self._model, self._parameter, ledger.spans[completed], completed, curves, is_sample
+        return fan_plot(
+            Fans(self._model, self._parameter, spans, curves, corners, is_sample, self.failed)
         )
-        return fan_plot(fans, self._summary.corners())

@@ -11,7 +11,9 @@ from comstat.report.views.trace import corner_in_words, regime_in_words
 _DIGITS = 5
 _MOST_LINES = 20
 _MOST_DRIVERS = 3
+_MOST_NAMED = 6
 _LEAST_SHARE = 0.01
+_TIMES_CHANCE = 4
 _CHANCES = {"0.05": "5%", "0.5": "median", "0.95": "95%"}
 
 
@@ -62,8 +64,7 @@ def _changes(document: Document, room: Room) -> Iterator[Block]:
     rows: list[list[Cell]] = []
     for name in names:
         change, drivers = document["changes"][name], document["drivers"].get(name, ())
-        main = [d for d in drivers[:_MOST_DRIVERS] if d["share"] >= _LEAST_SHARE]
-        words = ", ".join(f"{d['name']} {d['share']:.0%} ({d['sign'] or 'bends'})" for d in main)
+        words = _driven_by(drivers, document["draws"] - document["failed"])
         only = f"{change['draws']} draws" if "draws" in change else ""
         rows.append(
             [name, *_spread(change, _DIGITS), _percent(change["share_positive"]), only, words]
@@ -73,11 +74,32 @@ def _changes(document: Document, room: Room) -> Iterator[Block]:
     yield _filled(header, rows, title, note)
 
 
+def _driven_by(drivers: Sequence[Document], draws: int) -> str:
+    # By chance alone, a number explains about one draw's part of what the others leave.
+    unexplained = 1 - sum(driver["share"] for driver in drivers)
+    least = max(_LEAST_SHARE, _TIMES_CHANCE * unexplained / draws)
+    main = [driver for driver in drivers[:_MOST_DRIVERS] if driver["share"] >= least]
+    return ", ".join(f"{d['name']} {d['share']:.0%} ({d['sign'] or 'bends'})" for d in main)
+
+
+def _regime(regime: Document, usual: Document) -> str:
+    """A long list of names says less than how it differs from that of the most frequent regime."""
+    held, usually = ([*one["at_lower"], *one["at_upper"]] for one in (regime, usual))
+    differences = [
+        f"{words} {listing([name for name in these if name not in others], 4)}"
+        for words, these, others in [("also", held, set(usually)), ("not", usually, set(held))]
+        if not others.issuperset(these)
+    ]
+    if len(held) <= _MOST_NAMED or not differences:
+        return regime_in_words(regime, _MOST_NAMED)
+    return f"as in 0, but {'; '.join(differences)}"
+
+
 def _regimes(document: Document, room: Room) -> Iterator[Block]:
     regimes, note = first(document["regimes"], room.limit(_MOST_LINES // 2), "regime")
     if any(regime["at_lower"] or regime["at_upper"] for regime in regimes):
         rows: list[list[Cell]] = [
-            [number, regime["draws"], _percent(regime["share"]), regime_in_words(regime)]
+            [number, regime["draws"], _percent(regime["share"]), _regime(regime, regimes[0])]
             for number, regime in enumerate(regimes)
         ]
         header = ["regime", "draws", "share", "variables on a bound"]
@@ -85,7 +107,11 @@ def _regimes(document: Document, room: Room) -> Iterator[Block]:
 
 
 def _corners(document: Document, room: Room) -> Iterator[Block]:
-    corners, note = first(document["corners"], room.limit(_MOST_LINES), "corner")
+    corners, note = document["corners"], ""
+    if not room.complete and len(corners) > _MOST_LINES:
+        frequent = sorted(range(len(corners)), key=lambda at: -corners[at]["draws"])[:_MOST_LINES]
+        note = f"The {_MOST_LINES} most frequent of {len(corners):,} corners; -o FILE writes all."
+        corners = [corners[at] for at in sorted(frequent)]
     rows: list[list[Cell]] = []
     for corner in corners:
         again = f" (passage {corner['passage']})" if corner["passage"] > 1 else ""

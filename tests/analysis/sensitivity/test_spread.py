@@ -118,6 +118,18 @@ def test_regimes_and_corners_are_counted_and_placed():
     assert "<table>" in result._repr_html_()
 
 
+def test_many_names_regimes_and_corners_stay_readable():
+    model = cs.Model("$many_")
+    a, t = model.parameter("a", 0), model.parameter("t", 1, index=range(30))
+    model.equation("e", (x := model.variable("x", lower=0, index=range(30))) - a + t, complements=x)
+    result = model.sensitivity("a", 1, draw={"t": "uniform:0.1:2"}, draws=4)
+    assert "as in 0, but also x[" in repr(result)
+    assert "The 20 most frequent of" in repr(result)
+    titles = [axes.get_title("left") for axes in result.plot().axes]
+    means = {name: change["mean"] for name, change in result.changes.items()}
+    assert (len(titles), titles[0]) == (12, f"change in {max(means, key=means.get)}")
+
+
 def test_failed_draws_are_counted_and_listed_with_their_reasons():
     result = threshold_model().sensitivity("a", 1, draw={"u": "uniform:-0.5:1.5"}, draws=16)
     u = result.table()["u"]
@@ -190,6 +202,7 @@ def test_saved_draws_run_again_as_scenarios():
         ("--scenarios s.csv", "thetta,b\n1,2", "column thetta"),
         ("--scenarios s.csv", "theta,b\n1,2\n,3", "line 3, column theta: the cell is empty"),
         ("--scenarios s.csv", "theta;b\n1,234;2", "could be 1.234 or 1234"),
+        ("--scenarios s.csv", "kinds,theta\nother,2", "Did you mean kind"),
         ("--scenarios s.csv", "theta,Theta\n1,2", "both theta"),
     ],
 )
