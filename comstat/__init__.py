@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from comstat.errors import ModelWarning as ModelWarning
     from comstat.errors import SolveError as SolveError
     from comstat.loading import load as load
+    from comstat.loading.case_data import case_data as case_data
+    from comstat.loading.validating import validate as validate
+    from comstat.modelling.checker import Checker as Checker
     from comstat.modelling.expression import Expression as Expression
     from comstat.modelling.functions import atan as atan
     from comstat.modelling.functions import besselj as besselj
@@ -34,24 +37,31 @@ if TYPE_CHECKING:
     from comstat.modelling.model import Model as Model
     from comstat.modelling.tables import read_table as read_table
     from comstat.results.event import Event as Event
+    from comstat.results.local import Local as Local
     from comstat.results.map import Map as Map
     from comstat.results.sensitivity import Sensitivity as Sensitivity
     from comstat.results.solution import Solution as Solution
     from comstat.results.trace import Trace as Trace
+    from comstat.results.validation import Validation as Validation
 
 _NAMES = {
     "errors": "ModelError ModelWarning SolveError",
     "loading": "load",
+    "loading.case_data": "case_data",
+    "loading.validating": "validate",
+    "modelling.checker": "Checker",
     "modelling.expression": "Expression",
     "modelling.functions": "atan besselj ces cos diff erf exp log maximum minimum primitive sin "
     "sqrt stack tan tanh where",
     "modelling.model": "Model",
     "modelling.tables": "read_table",
     "results.event": "Event",
+    "results.local": "Local",
     "results.map": "Map",
     "results.sensitivity": "Sensitivity",
     "results.solution": "Solution",
     "results.trace": "Trace",
+    "results.validation": "Validation",
 }
 _MODULES = {name: module for module, names in _NAMES.items() for name in names.split()}
 __all__ = sorted(_MODULES)

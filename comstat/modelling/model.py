@@ -106,18 +106,20 @@ class Model:
     def swapped(self, parameter: Any, variable: Any) -> "Model":
         """A new model in which the parameter is unknown and the variable or output is given.
 
-        Both are names or symbols, with the same number of elements. The new parameter has the name
-        of the variable, and its value in this model's solution until a run sets another.
+        Both are names or symbols, with the same number of elements; two lists make several swaps
+        at once. The new parameter has the name of the variable, and its value in this model's
+        solution until a run sets another.
         """
-        from comstat.modelling.swapping import name_of, swap
+        from comstat.modelling.swapping import named_pairs, swaps
 
-        names = name_of(self._problem(), parameter), name_of(self._problem(), variable)
-        model = self._prepared({}, {names[0]: np.nan})
+        pairs = named_pairs(self._problem(), parameter, variable)
+        model = self._prepared({}, {freed: np.nan for freed, _ in pairs})
         twin = copy.copy(model)
         twin._declared = model._declared.copy()
-        twin._swaps = [*model._swaps, swap(model._problem(), *names)]
-        twin._known, twin._is_sound = None, False
-        twin.origin = self.origin and self.origin.swapped(*names)
+        twin._swaps = [*model._swaps, *swaps(model._problem(), pairs)]
+        twin._known, twin._is_sound, twin.origin = None, False, self.origin
+        for pair in pairs if self.origin else ():
+            twin.origin = twin.origin.swapped(*pair)
         return twin
 
     def solve(

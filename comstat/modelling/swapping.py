@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from comstat.errors import ModelError
 from comstat.modelling.expression import Expression
+from comstat.report.layout import counted
 from comstat.run.reading import reported_rows, with_outputs
 from comstat.start.solvers import first_point, start_values
 from comstat.system.names import Group
@@ -15,10 +17,22 @@ from comstat.system.problem import NONE, Problem
 from comstat.system.structure import faults
 from comstat.system.system import System
 from comstat.tape.arrays import Flags, Floats, Ints
-from comstat.tape.primitives import SUBTRACT
+from comstat.tape.graph import depends
+from comstat.tape.primitives import ADD, SUBTRACT, ZERO
 
 
-def name_of(problem: Problem, symbol: Any) -> str:
+def named_pairs(problem: Problem, parameters: Any, quantities: Any) -> list[tuple[str, str]]:
+    """Each parameter's name with its quantity's, from one of each or from two lists."""
+    freed, given = (
+        [_name_of(problem, symbol) for symbol in (side if type(side) in (list, tuple) else [side])]
+        for side in (parameters, quantities)
+    )
+    if not len(freed) == len(given) == len(set(freed)) == len(set(given)) > 0:
+        raise ModelError("A swap needs as many different parameters as variables or outputs.")
+    return list(zip(freed, given, strict=True))
+
+
+def _name_of(problem: Problem, symbol: Any) -> str:
     if not isinstance(symbol, Expression):
         return str(symbol)
     for group in (problem.parameters, problem.reported) if not (symbol.name or symbol.ndim) else ():
@@ -31,19 +45,18 @@ def name_of(problem: Problem, symbol: Any) -> str:
     return symbol.name
 
 
-def swap(problem: Problem, parameter: str, quantity: str) -> Callable[[Problem], Problem]:
-    """The exchange, with the values of this Problem's solution for its own."""
-    freed, given = (
-        _chosen(problem.parameters, problem.find_parameter(parameter)),
-        _target(problem, quantity),
-    )
-    if freed.sum() != given.sum():
-        raise ModelError(
-            f"{parameter} has {freed.sum()} elements and {quantity} has {given.sum()} that are not "
-            "fixed; a swap needs as many of each."
-        )
+def swaps(problem: Problem, pairs: list[tuple[str, str]]) -> list[Callable[[Problem], Problem]]:
+    """The exchanges, with the values of this Problem's solution for their own."""
+    for parameter, quantity in pairs:
+        freed = _chosen(problem.parameters, problem.find_parameter(parameter)).sum()
+        given = _target(problem, quantity).sum()
+        if freed != given:
+            raise ModelError(
+                f"{parameter} has {counted(freed, 'element')}, and {quantity} has {given} that the "
+                "model computes; a swap needs as many of each."
+            )
     benchmark = dict(zip(problem.reported.names, _benchmark(problem).tolist(), strict=True))
-    return lambda later: _swapped(later, parameter, quantity, benchmark)
+    return [partial(_swapped, *pair, benchmark) for pair in pairs]
 
 
 def _chosen(group: Group, positions: Ints) -> Flags:
@@ -71,10 +84,12 @@ def _benchmark(problem: Problem) -> Floats:
 
 
 def _swapped(
-    problem: Problem, parameter: str, quantity: str, benchmark: dict[str, float]
+    parameter: str, quantity: str, benchmark: dict[str, float], problem: Problem
 ) -> Problem:
-    tape = problem.tape.fork()
     is_freed = _chosen(problem.parameters, problem.find_parameter(parameter))
+    for side in ("lower", "upper"):
+        problem = _without_unknown_bounds(problem, side, problem.parameters.nodes[is_freed])
+    tape = problem.tape.fork()
     freed, given = (
         problem.parameters.subset(is_freed),
         problem.reported.subset(_target(problem, quantity)),
@@ -116,6 +131,38 @@ def _swapped(
         switches=switches & (position[partner] != NONE),
         parameters=problem.parameters.subset(~is_freed) + targets,
         reported=problem.reported + freed.subset(is_new),
+    )
+
+
+def _without_unknown_bounds(problem: Problem, side: str, freed: Ints) -> Problem:
+    """A bound that becomes unknown, such as a quota, turns into an inequality with a multiplier."""
+    bounds = getattr(problem, side).copy()
+    moving = np.flatnonzero(bounds != NONE)
+    moving = moving[depends(problem.tape, bounds[moving], freed)]
+    if not len(moving):
+        return problem
+    rows = np.flatnonzero(np.isin(problem.partner, moving) & problem.switches)
+    held, tape, nodes = problem.partner[rows], problem.tape.fork(), problem.equations.nodes.copy()
+    names = [f"{side} bound of {name}" for name in problem.variables.named(held)]
+    multipliers = Group(
+        [f"multiplier on the {name}" for name in names], tape.inputs(np.zeros(len(held)))
+    )
+    smaller, larger = (bounds[held], problem.variables.nodes[held])[:: 1 if side == "lower" else -1]
+    gaps = Group(names, tape.push(SUBTRACT, larger, smaller))
+    nodes[rows] = tape.push(SUBTRACT if side == "lower" else ADD, nodes[rows], multipliers.nodes)
+    bounds[moving] = NONE
+    lower, upper = (bounds, problem.upper) if side == "lower" else (problem.lower, bounds)
+    return replace(
+        problem,
+        tape=tape,
+        variables=problem.variables + multipliers,
+        start=np.append(problem.start, np.full(len(held), NONE)),
+        lower=np.append(lower, np.full(len(held), ZERO)),
+        upper=np.append(upper, np.full(len(held), NONE)),
+        equations=replace(problem.equations, nodes=nodes) + gaps,
+        partner=np.append(problem.partner, len(problem.variables) + np.arange(len(held))),
+        switches=np.append(problem.switches, np.ones(len(held), bool)),
+        reported=problem.reported + multipliers,
     )
 
 
