@@ -1,0 +1,185 @@
+"""Gathering from a Trace the plain data that its figure is drawn from."""
+
+from collections.abc import Iterator
+from itertools import groupby, pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from comstat.errors import ModelError, listing
+from comstat.path.path import Path
+from comstat.path.pieces import Place
+from comstat.report.plots.contributions import MOST_BARS, Contributions
+from comstat.report.plots.trace import MOST_BANDS, Band, Curves, Panel, TracePicture, trace_plot
+from comstat.results.wording import Wording
+from comstat.run.reading import Reader
+from comstat.run.rows import Row
+from comstat.tape.arrays import Flags, Ints
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from comstat.results.trace import Names, Trace
+
+MOST_PANELS, MOST_CHOSEN_PANELS = 12, 24
+MOST_MEMBERS = 150
+SAMPLES = 1500
+"""About how many a path gets, unless it has more pieces than that."""
+
+
+def figure(trace: "Trace", show: "Names" = None) -> "Figure":
+    path = trace._reader.path
+    notes: list[str] = []
+    families = _families(trace, show, notes)
+    shown = np.concatenate(list(families.values()))
+    column_of = {position: column for column, position in enumerate(shown.tolist())}
+    panels = [_panel(trace, name, members, column_of) for name, members in families.items()]
+    places = _places(path)
+    picture = TracePicture(
+        trace.parameter,
+        panels,
+        [_curves(part, shown) for part in [trace, *trace.branches]],
+        _bands(path, notes),
+        _on_bounds(path, places),
+        runs_off=trace.status == "diverged",
+        contributions=_contributions(trace, shown),
+        notes=notes,
+    )
+    if len(path.system.problem.states) > 1:
+        picture.unstable_means = "has unstable roots"
+    if trace.status != "completed":
+        notes.append(f"The path did not reach its end ({trace.status.replace('_', ' ')}).")
+    return trace_plot(picture)
+
+
+def _families(trace: "Trace", show: "Names", notes: list[str]) -> dict[str, Ints]:
+    """The positions among the reported quantities that each panel draws."""
+    reported, system = trace._problem.reported, trace._reader.system
+    families: dict[str, list[int]] = {}
+    for position in trace._shown(show).tolist():
+        families.setdefault(reported.names[position].partition("[")[0], []).append(position)
+    if not families:
+        raise ModelError(f"Name something to plot against {trace.parameter}.")
+    most = MOST_PANELS if show is None else MOST_CHOSEN_PANELS
+    if len(families) > most:
+        outputs_first = sorted(families, key=lambda name: not system.is_output[families[name][0]])
+        left_out = outputs_first[most:]
+        notes.append(f"Not drawn: {listing(left_out, 6)}. Choose with --show.")
+        families = {name: members for name, members in families.items() if name not in left_out}
+    return {name: _thinned(trace, np.array(members)) for name, members in families.items()}
+
+
+def _thinned(trace: "Trace", members: Ints) -> Ints:
+    """Of a very large family, members evenly spread by rank at the end of the path."""
+    if len(members) <= MOST_MEMBERS:
+        return members
+    path = trace._reader.path
+    reader = Reader(path)
+    ends = reader.values(Row(path.last, path.parameter_at(path.last)))[reader.columns[members]]
+    ranks = np.linspace(0, len(members) - 1, MOST_MEMBERS).round().astype(int)
+    return members[np.argsort(ends, kind="stable")[ranks]]
+
+
+def _panel(trace: "Trace", name: str, members: Ints, column_of: dict[int, int]) -> Panel:
+    reported = trace._problem.reported
+    names = reported.named(members)
+    title = names[0] if len(names) == 1 else name
+    if len(names) == MOST_MEMBERS < (size := reported.families[name].size):
+        title += f" ({len(names)} of {size:,})"
+    if not set(names).isdisjoint(trace.non_unique):
+        title += " (not unique)"
+    labels = [element.removeprefix(name) for element in names]
+    # A label of words needs no brackets, but bare numbers would be read as values.
+    labels = [label[1:-1] if label[1:2].isalpha() else name + label for label in labels]
+    return Panel(title, {column_of[m]: label for m, label in zip(members, labels, strict=True)})
+
+
+def _places(path: Path) -> list[Place]:
+    """Samples of every piece, with every junction, turn and event among them."""
+    count = int(np.clip(SAMPLES // len(path.pieces), 1, 60))
+    places = {path.last, *(mark.place for mark in path.marks)}
+    for index, piece in enumerate(path.pieces):
+        share = abs(piece.alpha[1]) * piece.end / path.interval.span
+        steps = np.linspace(0, piece.end, max(count, int(100 * min(share, 1))), endpoint=False)
+        places.update(Place(index, s) for s in steps.tolist())
+    return sorted(places)
+
+
+def _curves(trace: "Trace", shown: Ints) -> Curves:
+    path = trace._reader.path
+    reader, places = Reader(path), _places(path)
+    rows = [Row(place, path.parameter_at(place)) for place in places]
+    values = reader.table(rows, reader.columns[shown]).astype(float)
+    values[~np.isfinite(values)] = np.nan
+    sample_of = {place: sample for sample, place in enumerate(places)}
+    column_of = {name: c for c, name in enumerate(trace._problem.reported.named(shown))}
+    events = []
+    for mark in path.marks:
+        is_own = mark.kind in ("crossing", "extremum")
+        if not is_own or mark.name in column_of:
+            column = column_of[str(mark.name)] if is_own else None
+            events.append((mark.kind, sample_of[mark.place], column))
+    return Curves(np.array([row.at for row in rows]), values, _unstable(trace, rows), events)
+
+
+def _unstable(trace: "Trace", rows: list[Row]) -> Flags:
+    return np.zeros(len(rows), bool)
+
+
+def _on_bounds(path: Path, places: list[Place]) -> Ints:
+    counts = [np.count_nonzero(piece.leg.regime.get()) for piece in path.pieces]
+    return np.array([counts[place.piece] for place in places])
+
+
+def _spans(path: Path) -> Iterator[tuple[float, float, Ints]]:
+    """The range of the parameter over which each regime holds, in path order."""
+    moving = (arc for arc in path.arcs if not path.pieces[arc.piece].vertical)
+    for _, run in groupby(moving, lambda arc: path.pieces[arc.piece].leg.regime.key):
+        arcs = list(run)
+        ends = [end for arc in arcs for end in (arc.start, arc.end)]
+        if max(ends) - min(ends) > 1e-9 * path.interval.span:
+            yield min(ends), max(ends), path.pieces[arcs[0].piece].leg.regime.get()
+
+
+def _bands(path: Path, notes: list[str]) -> list[Band] | None:
+    """None if they are too many to read. Where a folded path has two regimes, a band names both."""
+    spans = []
+    for span in _spans(path):
+        spans.append(span)
+        if len(spans) > MOST_BANDS:
+            return None
+    if not any(regime.any() for _, _, regime in spans):
+        return []
+    wording = Wording(path.system, [regime for _, _, regime in spans])
+    notes += filter(None, [wording.note])
+    if len(spans) == 1 and wording.note:
+        return []
+    bands: list[Band] = []
+    for low, high in pairwise(sorted({end for span in spans for end in span[:2]})):
+        here = [regime for start, end, regime in spans if start < (low + high) / 2 < end]
+        words = " or ".join(dict.fromkeys(map(wording.of, here)))
+        if bands and (bands[-1].words == words or high - low <= 1e-9 * path.interval.span):
+            bands[-1].high = high
+        elif here:
+            bands.append(Band(low, high, words, all(map(wording.is_plain, here))))
+    return bands
+
+
+def _contributions(trace: "Trace", shown: Ints) -> Contributions | None:
+    found = getattr(trace, "contributions", None)
+    names = [name for name in trace._problem.reported.named(shown) if found and name in found]
+    if not found or not names:
+        return None
+    causes = list(found[names[0]])
+    amounts = np.array([[found[name][cause] for cause in causes] for name in names], float)
+    amounts, unit = np.nan_to_num(amounts), "contribution to the change"
+    if len({name.partition("[")[0] for name in names}) > 1:
+        # Quantities in different units can share an axis only as shares of their own size.
+        start = trace.at(trace._run.interval.start)
+        sizes = np.abs([float(start[name]) for name in names])
+        if (sizes > 1e-6 * np.abs(amounts).max(axis=1)).all():
+            amounts, unit = 100 * amounts / sizes[:, None], "contribution, % of the first value"
+    largest = np.sort(np.argsort(-np.abs(amounts).sum(axis=1), kind="stable")[:MOST_BARS])
+    if len(names) > MOST_BARS:
+        unit += f"\n({MOST_BARS} largest of {len(names):,})"
+    return Contributions([names[row] for row in largest], causes, amounts[largest], unit)
