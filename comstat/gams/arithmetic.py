@@ -13,7 +13,7 @@ from comstat.gams import values
 from comstat.gams.functions import COMPOSITE, FUNCTIONS, calculate
 from comstat.gams.places import GamsError, Place
 from comstat.gams.symbols import Field
-from comstat.gams.terms import SKIPPED, VARIABLE, Term, Value, depends, number, opaque_error
+from comstat.gams.terms import SKIPPED, VARIABLE, Leaf, Term, Value, depends, number, opaque_error
 from comstat.gams.values import EPS, Undefined
 
 # Each connective as c + c·a + c·b + c·ab.
@@ -63,6 +63,8 @@ class Arithmetic:
         return outcome
 
     def truth(self, value: Value, place: Place) -> bool:
+        if isinstance(value, Leaf) and value.value is EPS:
+            return True  # as its zero is `eps`, it is true wherever it moves
         if isinstance(value, Term):
             return self._guard(value, "<>", place) or value.value is EPS
         return value != 0 or value is EPS

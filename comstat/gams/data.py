@@ -121,9 +121,10 @@ class DataReader:
             entries[key] = value
 
     def _within_limit(self, count: int, place: Place) -> None:
+        count += self.program.elements
         if count > limits.ELEMENTS:
             limit = f"{limits.ELEMENTS:,}"
-            raise GamsError(place, f"This makes {count:,} elements; the limit is {limit}.")
+            raise GamsError(place, f"This makes {count:,} elements of data; the limit is {limit}.")
 
     def _keys(self, dimension: int | None) -> list[Key]:
         """Elements such as `a.(b,c)*…`, and pairs of them matched by a colon."""
@@ -300,7 +301,9 @@ class DataReader:
         scanner.character()
         cells = re.findall(rf"\s*({QUOTED.pattern}|[^,\s]*)\s*,?", scanner.text[scanner.position :])
         scanner.advance(len(scanner.text))
-        columns = [[(self.program.label(c.strip("'\"")),)] for c in cells[row_length:] if c]
+        columns: list[list[Key]] = [
+            [(self.program.label(c.strip("'\"")),)] for c in cells[row_length:] if c
+        ]
         while not self._table_ends():
             rows = self._keys(row_length)
             for column in columns:

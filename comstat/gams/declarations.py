@@ -131,6 +131,7 @@ class DeclarationParser:
             reader.read_list()
         symbol.defined = True
         for suffix, entries in reader.entries.items():
+            self.program.elements += len(entries)
             for stored in ("lo", "up", "l") if suffix == "fx" else (suffix,):
                 merged = symbol.data.get(stored, {}) | entries
                 symbol.data[stored] = {k: v for k, v in merged.items() if stored or is_true(v)}

@@ -106,7 +106,8 @@ class ExpressionParser:
         parts = []
         while self.scanner.accept("$"):
             place = self.scanner.place
-            parts.append(("and", self._primary(), place))
+            negated, part = self.scanner.accept("not"), self._primary()
+            parts.append(("and", syntax.Call("not", (part,), place) if negated else part, place))
         if len(parts) > 1:
             return syntax.Chain(parts[0][1], tuple(parts[1:]))
         return parts[0][1] if parts else None

@@ -47,6 +47,8 @@ def _factorial(n: float) -> float:
     return math.gamma(n + 1)
 
 
+# No file can spell these two names; they serve the limits of CES functions.
+RELATIVE_EXP, RELATIVE_LOG = "(exp(x) − 1)/x", "log(1 + x)/x"
 _ANY = 1000
 FUNCTIONS = {
     "abs": Function(abs),
@@ -84,6 +86,8 @@ FUNCTIONS = {
     "trunc": Function(_whole(math.trunc), shape="steps"),
     "round": Function(_round, 1, 2, "steps"),
     "mod": Function(math.fmod, 2, 2),
+    RELATIVE_EXP: Function(lambda x: math.expm1(x) / x if x else 1.0, shape="rising"),
+    RELATIVE_LOG: Function(lambda x: math.log1p(x) / x if x else 1.0),
     "mapval": Function(_map_value),
 }
 

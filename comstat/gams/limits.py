@@ -12,9 +12,9 @@ NESTING = 100  # brackets, blocks or macros inside one another
 MACRO_CALLS = 100_000
 MACRO_TEXT = 10_000_000
 DIMENSIONS = 20
-ELEMENTS = 2_000_000  # listed in one data statement
+ELEMENTS = 3_000_000  # in all data statements
 COMBINATIONS = 10_000_000  # of the indices of one assignment, equation, sum or loop
-NESTED_COMBINATIONS = 500_000_000  # of sums and loops inside one another
+NESTED_COMBINATIONS = 100_000_000  # of sums and loops inside one another
 PASSES = 200_000  # of while, repeat and for loops, together
 SOLVES = 10_000
 

@@ -22,6 +22,12 @@ MPSGE = "MPSGE models are not supported. Write the model's equations as an MCP."
 GDX = "GDX input is not supported. Put the data in the file, or in a text file that it includes."
 
 _DIRECTIVE = re.compile(r"\s*([A-Za-z]\w*)(?:\.(\w+))?")
+# Any other indented `$` is a condition that continues the line before.
+_INDENTED = re.compile(
+    r"\s+\$(set(?:local|global)?|eval|if(?:then)?[ie]?|else(?:if[ie]?)?|endif|"
+    r"(?:bat)?include|o(?:n|ff)text|macro|title|exit)(?![\w(])",
+    re.IGNORECASE,
+)
 _WORD = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|(\S+))""")
 _COMPARISON = re.compile(r"""\s*("[^"]*"|'[^']*'|[^\s=]*)\s*==\s*("[^"]*"|'[^']*'|\S*)""")
 _SWITCH = re.compile(
@@ -117,6 +123,10 @@ class Preprocessor:
         """The name, tag and remainder of a line that is a directive."""
         if text.lstrip().startswith(self._dollar * 2):
             text = text.lstrip()[1:]
+        elif (indented := _INDENTED.match(text)) and indented[
+            1
+        ].lower() not in self.program.symbols:
+            text = text.lstrip()
         if not text.startswith(self._dollar):
             return None
         found = _DIRECTIVE.match(text, 1)
@@ -197,7 +207,7 @@ class Preprocessor:
 
     def _until(self, closing: str, opening: Place) -> list[Place]:
         """The raw lines up to the directive `closing`."""
-        block = []
+        block: list[Place] = []
         while (place := self._next()) is not None:
             if (self._directive(place.text) or ("",))[0] == closing:
                 return block
@@ -389,6 +399,8 @@ class Preprocessor:
             self.program.notes.warn(place, f"there is no {name}; reading {path} in its place.")
         if path is None:
             hint = " GAMS's own include libraries are not here." * kind.startswith(("lib", "sys"))
+            if self.program.command is not None:
+                hint += f" The command at {self.program.command} may make it, but is never run."
             raise GamsError(place, f"Cannot find the file '{name}' to include.{hint}")
         if self.program.command is not None and name.lower() in self.program.command.text.lower():
             cause = f"{name} may come from the command on line {self.program.command.line}"

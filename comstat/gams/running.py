@@ -40,8 +40,9 @@ class Run:
             return self.document("failed", str(abort))
         machine.raise_errors()
         failed = [str(solve["line"]) for solve in self.solves if solve["status"] != "completed"]
-        message = f"Ran to the end: {len(self.solves) - len(failed)} of {len(self.solves)} solved"
-        message += f", and {self.left_out} more left out" * bool(self.left_out)
+        count = len(self.solves)
+        message = "Ran to the end" + f": {count - len(failed)} of {count} solved" * bool(count)
+        message += f", with {self.left_out} solve(s) left out" * bool(self.left_out)
         if failed:
             return self.document("unsolved", f"{message}. Not solved: line {', '.join(failed)}.")
         return self.document("completed", f"{message}.")

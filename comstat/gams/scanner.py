@@ -53,6 +53,10 @@ class Scanner:
 
     def unexpected(self, wanted: str) -> GamsError:
         self.character()
+        if unset := re.match(r"%([\w.]+)%", self.text[self.position :]):
+            return self.error(
+                f"{unset[0]} is not set. Give it by $set, or --define {unset[1]}=VALUE."
+            )
         found = _TOKEN.match(self.text, self.position)
         return self.error(
             f"Expected {wanted}, but found {repr(found[0]) if found else 'the end of the file'}."

@@ -11,7 +11,7 @@ from comstat.gams.instance import SQUARE, Column, Instance
 from comstat.gams.machine import Machine
 from comstat.gams.places import ExecutionError, GamsError
 from comstat.gams.rows import constants
-from comstat.gams.symbols import Element
+from comstat.gams.symbols import Element, Key, Symbol
 from comstat.gams.terms import MOVING, SKIPPED, SOLVED, Opaque, Value, depends, number
 from comstat.gams.translation import translate
 from comstat.gams.values import UNDF
@@ -76,7 +76,7 @@ def warn_of_stale_start(instance: Instance) -> None:
 def _pass_over(instance: Instance, machine: Machine) -> None:
     statement, table = instance.statement, machine.store.table
     error = GamsError(statement.place, optimisation(statement))
-    results = [(statement.model, (), name) for name in _STATISTICS]
+    results: list[tuple[Symbol, Key, str]] = [(statement.model, (), name) for name in _STATISTICS]
     for column in instance.columns.values():
         results += [(column.symbol, column.key, s) for s in ("m", "l")[: 1 if column.fixed else 2]]
     results += [(row.pair.equation, row.key, s) for row in instance.rows for s in ("l", "m")]
@@ -190,8 +190,8 @@ def _store(instance: Instance, outcome: Outcome, machine: Machine) -> None:
     def is_on_bound(column: Column) -> bool:
         return levels[column.symbol, column.key] in (number(column.lower), number(column.upper))
 
-    for (symbol, key), column in instance.columns.items():
-        table(symbol, "l").put(key, column.lower if column.fixed else result(levels[symbol, key]))
+    for (symbol, key), unknown in instance.columns.items():
+        table(symbol, "l").put(key, unknown.lower if unknown.fixed else result(levels[symbol, key]))
         table(symbol, "m").put(key, 0.0)
     residuals = instance.residuals(levels)
     # GAMS pairs what the model statement leaves unmatched in order.

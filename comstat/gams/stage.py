@@ -21,6 +21,8 @@ from comstat.gams.values import EPS
 
 # Up to this size a parameter has every element of its domain; beyond it, those that are not zero.
 DENSE_PARAMETER = 10_000
+# A larger parameter that no equation reads joins the model only when a run names it.
+_UNREAD_PARAMETER = 100
 
 
 @dataclass
@@ -106,7 +108,7 @@ class Stage:
 
     def own(self, element: Element) -> float:
         symbol, key = element
-        return float(number(self.store.table(symbol, _suffixes(symbol)[-1]).get(key)))
+        return number(self.store.table(symbol, _suffixes(symbol)[-1]).get(key))
 
     def is_read(self, symbol: Symbol) -> bool:
         """Whether changing this symbol can change the model."""
@@ -222,7 +224,7 @@ class Stage:
     def _open(self, symbol: Symbol, store: Store, named: dict[Key, float]) -> dict[Key, float]:
         """Put leaves in place of a parameter's numbers, and return those that the model gets."""
         stored, is_input = store.table(symbol).values, (symbol, "") in self.inputs
-        if not (is_input or named) and len(stored) > DENSE_PARAMETER:
+        if not (is_input or named) and math.prod(map(len, self._axes(symbol))) > _UNREAD_PARAMETER:
             return {}
         values = {key: stored.get(key, 0.0) for key in sorted({*self.keys(symbol), *named})}
         plain = {k: v for k, v in values.items() if not isinstance(v, Term) and math.isfinite(v)}

@@ -223,7 +223,7 @@ class StatementParser:
 
     def _branches(self, word: str, place: Place) -> Statement:
         closing = self._open(word)
-        branches = []
+        branches: list[tuple[Node, Block, Place]] = []
         outer = self._control
         while not branches or self.scanner.accept("elseif"):
             at, condition = self.scanner.place, self.expressions.expression()

@@ -97,6 +97,7 @@ class Program:
         self.steering: set[Field] = set()  # what decides whether and how often it solves
         self.system = Symbol("system", "model", self.start, domain=())  # holds `execerror`
         self.slots = 0
+        self.elements = 0  # in the data statements so far
         self.terminated = False
         self.mpsge: Place | None = None
         self.command: Place | None = None

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from comstat.errors import ModelError
+from comstat.gams.functions import RELATIVE_EXP, RELATIVE_LOG
 from comstat.gams.instance import Column, Instance, Row
 from comstat.gams.intervals import ranges
 from comstat.gams.places import GamsError
@@ -16,6 +17,7 @@ from comstat.gams.terms import MOVING, VARIABLE, Leaf, Term, Value, leaves, numb
 from comstat.gams.values import RELATIONS
 from comstat.modelling import functions as cs
 from comstat.modelling.model import Model
+from comstat.tape import external
 
 
 def _arcsine(x: Any) -> Any:
@@ -64,6 +66,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "arctan2": lambda y, x: 2 * cs.atan(y / (cs.sqrt(x * x + y * y) + x)),
     "errorf": lambda x: (1 + cs.erf(x / cs.sqrt(2))) / 2,
     "sigmoid": lambda x: 1 / (1 + cs.exp(-x)),
+    RELATIVE_EXP: lambda x: cs._call(external.relative_exp(), x),
+    RELATIVE_LOG: lambda x: cs._call(external.relative_log(), x),
     "entropy": lambda x: -x * cs.log(x),
 }
 
@@ -116,7 +120,9 @@ class _Translation:
         for symbol, values in parameters.items():
             if symbol.kind == "parameter":
                 index = index_of(instance.program, list(values))
-                array = model.parameter(symbol.name, _shaped([*values.values()], index), index)
+                array = model.parameter(
+                    symbol.name, _shaped([*map(float, values.values())], index), index
+                )
                 self._remember(symbol, values, array)
         self._declare_variables(parameters)
         self._record(instance.functions)
@@ -165,14 +171,14 @@ class _Translation:
         self._remember(symbol, keys, array)
         for column in columns:
             if column.fixed and not self._follows(column):
-                value = fixed_at.get(column.key, column.start)
+                value = float(fixed_at.get(column.key, column.start))
                 self.model.fix(self.symbols[symbol, column.key], value)
 
     def _declare_equation(self, row: Row) -> None:
         column, function = row.column, self._meaning(row.function)
         if column and self._follows(column):
             return
-        unknown = self.symbols[column.symbol, column.key] if column else None
+        unknown: Any = self.symbols[column.symbol, column.key] if column else None
         if isinstance(function, float):
             # An infinite constant says which bound the variable is on, as any other does.
             function = (

@@ -8,6 +8,7 @@ accepted only if its guards are proved over all the values that it has to serve.
 import itertools
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from comstat.errors import ModelError, listing
@@ -15,6 +16,7 @@ from comstat.gams.arithmetic import Arithmetic, Guard
 from comstat.gams.instance import Instance
 from comstat.gams.intervals import ANYTHING, Box, Interval, holds_throughout
 from comstat.gams.places import GamsError
+from comstat.gams.poles import divisors, without_poles
 from comstat.gams.stage import Snapshot, Stage
 from comstat.gams.symbols import Element
 from comstat.gams.terms import (
@@ -58,7 +60,8 @@ class Variation:
     def __init__(self, stage: Stage) -> None:
         self.stage = stage
         base = stage.base
-        self._rigid = {(leaf.symbol, leaf.key) for leaf in leaves(g.term for g in base.guards)}
+        deciding = [guard.term for guard in base.guards] + divisors(base.instance)
+        self._rigid = {(leaf.symbol, leaf.key) for leaf in leaves(deciding)}
         self._at_own_values: dict[frozenset[Element], Snapshot] = {}
         self._earlier: dict[frozenset[Element], list[Guard]] = {}
 
@@ -71,14 +74,40 @@ class Variation:
             self._check_earlier_conditions(whole)
         if all(map(self._is_free, changes)):
             return stage.base
-        if all(map(math.isfinite, own.values())):
-            try:
-                snapshot = self._from_own_values(own)
-                self._verify(snapshot, whole)
-                return snapshot
-            except GamsError:
-                pass
-        return self._from_first_point(changes)
+        snapshot = self._generated(changes, own, whole)
+        instance = without_poles(snapshot.instance, whole)
+        return snapshot if instance is snapshot.instance else replace(snapshot, instance=instance)
+
+    def _generated(self, changes: Changes, own: dict[Element, float], whole: Box) -> Snapshot:
+        stage = self.stage
+        if not all(map(math.isfinite, own.values())):
+            return self._from_first_point(changes)
+        try:
+            snapshot = self._from_own_values(own)
+            self._verify(snapshot, whole)
+        except GamsError as obstacle:
+            if all(change.start == own[element] for element, change in changes.items()):
+                return self._from_first_point(changes)
+            if approach := self._with_approach(changes, own, whole):
+                return approach
+            snapshot = self._from_first_point(changes)
+            remark = "the model differs between the file's values and those given, so it is solved "
+            stage.program.notes.warn(obstacle.place, remark + "afresh at the given ones.")
+        return snapshot
+
+    def _with_approach(
+        self, changes: Changes, own: dict[Element, float], whole: Box
+    ) -> Snapshot | None:
+        """A snapshot that also serves on the way from the file's values to the first point."""
+        if not any(change.moves for change in changes.values()):
+            legs = {
+                element: Change(own[element], change.end) for element, change in changes.items()
+            }
+        elif len(changes) <= 2:
+            legs = {element: Change(*span) for element, span in whole.items()}
+        else:
+            return None
+        return self._from_inside(legs, own)
 
     def _is_free(self, element: Element) -> bool:
         """Whether the model as it was loaded already follows this number wherever it goes."""
@@ -119,14 +148,15 @@ class Variation:
             snapshot = self.stage.snapshot(first, box)
             self._verify(snapshot, box)
         except GamsError:
-            inside = self._from_inside(changes, box)
+            inside = self._from_inside(changes, first)
             if inside is None:
                 raise
             return inside
         return snapshot
 
-    def _from_inside(self, changes: Changes, box: Box) -> Snapshot | None:
+    def _from_inside(self, changes: Changes, values: dict[Element, float]) -> Snapshot | None:
         """For `tax*x$tax` from zero: the inside's equations, if they turn into the ends' own."""
+        box = {element: change.span() for element, change in changes.items() if change.moves}
         if not box or not all(math.isfinite(high - low) for low, high in box.values()):
             return None
         middle = {element: (change.start + change.end) / 2 for element, change in changes.items()}
@@ -141,8 +171,8 @@ class Variation:
                     return None
         except (GamsError, Undefined):
             return None
-        for (symbol, key), change in changes.items():
-            snapshot.parameters[symbol][key] = change.start
+        for (symbol, key), value in values.items():
+            snapshot.parameters[symbol][key] = value
         return snapshot
 
     def _verify(self, snapshot: Snapshot, box: Box) -> None:

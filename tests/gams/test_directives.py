@@ -15,11 +15,11 @@ def test_compile_time_variables_and_conditions(shown):
         $if declared i
         a = a + 1000;
         $ifthen.outer "%n%" == "2"
-        $  ifthen defined nothing
+          $ifthen defined nothing
              this is not read
         $  else
              a = a + 0.5;
-        $  endif
+          $$endif
         $elseif.outer set n
            a = a + 0.25;
         $else.outer

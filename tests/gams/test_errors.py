@@ -47,6 +47,7 @@ def test_an_error_gives_file_line_column_source_and_cause(write):
         ("loop(i, scalar q);", 9, "inside a loop"),
         ("model m / e /; solve m using mcp;", 22, "e of m is not defined"),
         ("$include nowhere", 1, "Cannot find the file"),
+        ("s = %size%;", 5, "--define size="),
         ("$ontext", 1, r"no \$offtext"),
         ("$ifthen a==a", 1, r"no \$endif"),
         ("$abort wrong size", 1, "wrong size"),

@@ -19,6 +19,7 @@ from comstat.gams import domains
         ("2**3$0", 1),
         ("5$0 + 7$1$1", 7),
         ("1$eps", 1),
+        ("2$not(0)\n   $1", 2),
         ("eps = 0", 1),
         ("eps + 1", 1),
         ("0 + eps", "EPS"),

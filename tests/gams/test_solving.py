@@ -29,17 +29,22 @@ def one_pair(equation, bounds, pair="e.x"):
         ("x =L= -5", "x.lo = 0; x.up = 3;", 0, 5),
         ("x =L= 5", "", 5, 0),
         ("x =E= 5", "x.fx = 1;", 1, -4),
-        ("inf =G= x", "x.lo = 1;", None, None),
     ],
 )
 def test_a_pair_is_left_less_right_whatever_its_type(shown, equation, bounds, level, marginal):
-    if level is None:
-        source = f"""positive variable u; variable x; equations e, f; e.. {equation};
-            f.. x + u =E= 3; model m / e.u, f.x /; u.l = 1; solve m using mcp; display x.l;"""
-        assert shown(source) == {"x.l": pytest.approx(3)}
-        return
     expected = {"x.l": level, "x.m": marginal, "e.l": level, "e.m": level}
     assert shown(one_pair(equation, bounds)) == pytest.approx(expected, abs=1e-12)
+
+
+def test_an_infinite_limit_never_binds(shown):
+    found = shown("""
+        positive variable u; variable x; equations e, f; e.. inf =G= x; f.. x + u =E= 3;
+        model m / e.u, f.x /; u.l = 1; solve m using mcp; display x.l;""")
+    assert found == {"x.l": pytest.approx(3)}
+
+
+def test_an_unmatched_equation_has_the_level_of_a_spare_variable_as_its_marginal(shown):
+    assert shown(one_pair("2*x =E= 6", "", "e"))["e.m"] == pytest.approx(3)
 
 
 def test_a_minus_sign_turns_an_equation_round(shown):

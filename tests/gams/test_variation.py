@@ -69,6 +69,31 @@ def test_recalibration_keeps_the_benchmark_and_equals_running_the_file_again():
     assert {name: traced[name] for name in again} == pytest.approx(again, rel=1e-10)
 
 
+def test_an_elasticity_passes_through_one():
+    given = {"tax[food]": 0.3}
+    gams = cs.load(FOOD_TAX, recalibrate=True).trace("sigma", to=1.6, given=given)
+    python = python_twin(recalibrate=True).trace("sigma", to=1.6, given=given)
+    assert (gams.status, list(gams.events)) == ("completed", [])
+    for sigma in (0.9, 1 - 1e-9, 1, 1.6):
+        assert gams.at(sigma)["y"] == pytest.approx(python.at(sigma)["y"], rel=1e-10)
+        assert gams.derivative(sigma)["y"] == pytest.approx(python.derivative(sigma)["y"], rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("right", "before", "at_one"),
+    [
+        ("(0.25*(u*f)**(1 - t) + 0.75*3**(1 - t))**(1/(1 - t))", "", 2**0.25 * 3**0.75),
+        ("(0.25*(u*f)**(-k) + 0.75)**(-1/k - 1)", "k = 1/t - 1;", 2**0.25),
+        ("(q*u**k + 1 - q)**(t/k)", "k = (t - 1)/t; q = 3**(1/t)/(1 + 3**(1/t));", 2**0.75),
+        ("(exp(t - 1) + log(t))**(1/(t - 1))", "", np.exp(2)),
+    ],
+)
+def test_limits_of_powers(line, right, before, at_one):
+    path = line(right, before, t=0.9, recalibrate=bool(before)).trace("t", to=2)
+    assert path.at(1)["x"] == pytest.approx(at_one, rel=1e-11)
+    assert path.at(2)["x"] == pytest.approx(line(right, before, t=2).solve()["x"], rel=1e-11)
+
+
 def test_solve_picks_the_data_of_one_pass_of_a_loop():
     for number, solve in enumerate(run(FOOD_TAX)["solves"], start=1):
         found = cs.load(FOOD_TAX, solve=number).solve()["y[food]"]
@@ -89,6 +114,7 @@ def test_a_fixed_variable_can_be_varied():
     [
         ("1 + 3*t*f", "", 0, False, 7),
         ("t/u + t**2", "", 0, False, 5),
+        ("(3 + t)$t", "t = eps;", 0, False, 5),
         ("(3*t)$t + 1", "", 0, False, 7),
         ("(1 + t)$(t > 0) + 1$(t = 0)", "", 0, False, 3),
         ("5$(t > 0.5) + t", "", 1, False, 7),
@@ -142,6 +168,7 @@ def test_what_would_change_along_the_path_is_refused_by_its_line(
         line(right, before, **options).trace("t", to=2)
 
 
+@pytest.mark.filterwarnings("ignore:.*solved afresh")
 def test_setting_a_number_generates_the_model_there(line):
     model = line("log(u)$(t = 1) + (u**(1 - t)/(1 - t))$(t <> 1)", t=0.5)
     assert model.solve({"t": 1})["x"] == pytest.approx(np.log(2))
@@ -151,6 +178,15 @@ def test_setting_a_number_generates_the_model_there(line):
     through = line("k", EARLIER_SOLVE + "k = x.l;", t=1, recalibrate=True, solve=2)
     assert through.solve({"t": 4})["x"] == pytest.approx(8)
     assert line("min(t, 9)", t="inf").solve({"t": 4})["x"] == pytest.approx(4)
+
+
+def test_a_term_that_appears_from_zero_is_followed_from_the_benchmark(write):
+    model = cs.load(
+        write("""
+        scalar t / 0 /; variable x; equation e; e.. sqr(x - (10*t)$t) =E= 1;
+        model m / e /; x.l = 1; solve m using cns;""")
+    )
+    assert model.solve({"t": 1})["x"] == pytest.approx(11)  # from x = 1, Newton finds 9
 
 
 def test_a_bare_name_means_its_zeros_too(line):
@@ -186,5 +222,5 @@ def test_a_swap_survives_generating_the_model_again(line):
     model = line("u + 3*t*f + 4*k*f").swapped("k", "x")
     assert model.solve({"x": 10})["k"] == pytest.approx(2)
     assert model.trace("t", to=2, given={"x": 10}).at(2)["k"] == pytest.approx(0.5)
-    with pytest.raises(ModelError, match="line 3.*t is free"):
+    with pytest.raises(ModelError, match=r"line 3.*t is free"):
         line("t$t", t=1).swapped("t", "x")
