@@ -4,7 +4,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 import click
@@ -89,7 +89,8 @@ def progress_bar(activity: str) -> Iterator[Callable[[float], None]]:
     if sys.stderr.isatty():
         timer.start()
     try:
-        yield bar.update
+        with redirect_stdout(sys.stderr):  # what a model prints must not spoil JSON or CSV
+            yield bar.update
     finally:
         timer.cancel()
         if timer.is_alive():

@@ -3,7 +3,7 @@
 import functools
 import sys
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import redirect_stdout
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
@@ -41,6 +41,13 @@ class Setup:
                 warnings.warn(message, ModelWarning, stacklevel=2)
             given[span.name] = span.start
         return given
+
+    def shown(self, show: list[str] | None, ranges: Sequence[Range] = ()) -> list[str]:
+        """The names that --show picks. A wrong one is refused now, and not after the work."""
+        moving = targets(ranges)
+        reported = self.model._setting(self.starting_at(ranges), moving)[0].reported
+        patterns = show and [name for name in show if name not in (*moving, "progress")]
+        return reported.named(reported.matching(patterns))
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,3 @@
-import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -72,7 +70,7 @@ def command(
     refuse_overwriting(filter(None, [keywords["scenarios"]]))
     setup = request.load()
     try:
-        with progress_bar("Drawing") as progress, redirect_stdout(sys.stderr):
+        with progress_bar("Drawing") as progress:
             result = setup.model.sensitivity(
                 targets(spans),
                 given=setup.starting_at(spans),

@@ -28,6 +28,7 @@ def command(
     Example: comstat solve closed-economy --set LBAR=200
     """
     setup = request.load(exact=digits is not None)
+    setup.shown(show)
     try:
         with progress_bar("Solving"):
             solution = setup.model.solve(

@@ -18,6 +18,7 @@ from comstat.commands.options import (
 )
 from comstat.commands.output import Output, output_and_plot_options
 from comstat.errors import ModelError
+from comstat.report.views.trace_rows import worth_reading
 
 _MOST_POINTS = 1_000_001
 
@@ -73,6 +74,7 @@ def command(
         if keywords["method"] == "taylor":
             raise ModelError("--step is for --method adjoint; taylor chooses its own steps.")
     setup = request.load(exact=exact)
+    names = setup.shown(show, spans)
     try:
         with progress_bar("Tracing") as progress:
             path = setup.model.trace(
@@ -88,7 +90,16 @@ def command(
         path = partial
     if output.format == "csv" and (keywords["signs"] or keywords["decompose"]):
         say("Warning: CSV holds only the rows. Signs and contributions are in the table and JSON.")
-    document = path._document(points, show=show, derivatives=derivatives, determinant=determinant)
+    # A screen shows a few columns, so thousands of others are not computed for it.
+    few = worth_reading(names) if output.is_for_reading and not show else names
+    document = path._document(
+        points,
+        show=few if len(few) < len(names) else show,
+        derivatives=derivatives,
+        determinant=determinant,
+    )
+    if len(few) < len(names):
+        document["columns_left_out"] = (len(names) - len(few)) * (1 + derivatives)
     figure = (lambda: path.plot(show=show)) if document["regime"] else None
     output.finish(document, figure=figure, chosen=bool(show))
 

@@ -192,6 +192,19 @@ def test_a_bad_output_is_refused_before_the_model_runs(options, message):
     assert os.listdir() == ["m.py"]
 
 
+def test_a_wrong_name_to_show_is_refused_before_the_work(monkeypatch):
+    monkeypatch.setattr(cs.Model, "trace", pytest.fail)
+    assert "Did you mean k" in comstat("trace growth --vary rho=0:1 --show rho,kk", 2).stderr
+
+
+def test_a_screen_gets_what_fits_of_a_large_model_and_a_file_gets_all():
+    Path("m.py").write_text(OPTIONS)
+    line = "trace m.py --set size=1200 --vary a[0]=1:2 --points 2"
+    assert "of 1,200 columns" in comstat(line).stdout
+    comstat(f"{line} -o all.txt")
+    assert "x[1199]" in Path("all.txt").read_text()
+
+
 def test_an_input_is_never_overwritten():
     Path("data.csv").write_text("v\n2\n")
     Path("m.py").write_text(ONE_EQUATION.format('x == cs.read_table("data.csv")["v"][0]'))

@@ -43,10 +43,10 @@ def fan_plot(fans: Fans) -> Figure:
         for number, (name, axes) in enumerate(zip(names, panels, strict=True)):
             key |= _fan(axes, ends, fans.curves[name], fans.is_sample)
             key |= _corners(axes, corners)
-            axes.set_title(style.wrapped(f"change in {name}", 70 // columns, 2), loc="left")
+            axes.set_title(style.wrapped(name, 80 // columns, 2), loc="left")
             if number >= len(names) - columns:
                 axes.set_xlabel(style.shortened(fans.parameter if same_span else "progress", 40))
-        figure.suptitle(style.shortened(fans.title, 70))
+        figure.suptitle(f"{style.shortened(fans.title, 40)}: change since the start of the path")
         style.add_key(figure, [(handle, text) for text, handle in key.items()], _notes(fans, names))
         style.freeze(figure)
     return figure

@@ -50,7 +50,7 @@ def records(document: Document) -> Iterator[Sequence[Any]]:
         happenings: dict[int, list[str]] = {}
         for row, _, kind, text in _happenings(path["events"], most=None):
             happenings.setdefault(row, []).append(f"{kind}: {text}")
-        for row, values in enumerate(trace_rows.by_row(path["columns"], names)):
+        for row, values in enumerate(zip(*(path["columns"][name] for name in names), strict=True)):
             marks = [path["regime"][row], "; ".join(happenings.get(row, ())), number]
             yield [*values, *marks[: len(extra)]]
 

@@ -1,6 +1,6 @@
 """The rows of a path as a table that fits: fewer rows, fewer columns, or turned on its side."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from comstat.report.layout import Cell, Document, Numeral, Room, Table, column_width, numeral
@@ -8,6 +8,7 @@ from comstat.report.views.solve import families
 
 MOST_EVENTS = 40
 _MOST_PANELS = 3
+_MORE_THAN_A_SCREEN = 1000
 _ROUNDING = 1e-12
 
 
@@ -23,9 +24,8 @@ def table(document: Document, room: Room) -> Table:
         if room.chosen:
             return _on_its_side(document, names, rows, room)
         kept = set(_fitting(document, _by_interest(names), rows, room, 1))
-        notes.append(
-            f"{len(kept)} of {len(names):,} columns. Choose with --show; -o FILE writes all."
-        )
+        total = len(names) + document.get("columns_left_out", 0)
+        notes.append(f"{len(kept)} of {total:,} columns. Choose with --show; -o FILE writes all.")
         names = [name for name in names if name in kept]
     header = [parameter, *names]
     columns = [_cells(document["columns"][name], rows) for name in header]
@@ -35,8 +35,10 @@ def table(document: Document, room: Room) -> Table:
     return Table(header, list(zip(*columns, strict=True)), document["model"], " ".join(notes))
 
 
-def by_row(columns: Mapping[str, Any], names: Sequence[str]) -> Iterator[Sequence[Any]]:
-    return zip(*(columns[name] for name in names), strict=True)
+def worth_reading(names: list[str]) -> list[str]:
+    """More of the names than any screen can show, chosen as `table` chooses."""
+    kept = set(_by_interest(names)[:_MORE_THAN_A_SCREEN])
+    return [name for name in names if name in kept]
 
 
 def _rows(document: Document, room: Room) -> tuple[list[int], list[str]]:

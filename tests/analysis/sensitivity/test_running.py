@@ -23,6 +23,7 @@ from helper import power
 
 def build(theta=0.5, data="data.csv"):
     print("building")
+    assert theta > 1 / 16, "a draw that fails"
     fuse = os.environ["TEST_FUSE"]
     if theta > 0.8 and os.path.exists(fuse):
         stop = int(os.readlink(fuse))
@@ -52,7 +53,9 @@ def model(tmp_path, monkeypatch):
 
 @pytest.fixture
 def expected(model):
-    return model.sensitivity(**EXPERIMENT).to_dict()
+    document = model.sensitivity(**EXPERIMENT).to_dict()
+    assert (document["draws"], document["failed"]) == (16, 1)
+    return document
 
 
 def light_fuse(stop):
@@ -119,7 +122,7 @@ def test_ctrl_c_writes_the_draws_so_far(model):
     document = json.loads(run.stdout)
     assert (run.returncode, document["status"]) == (1, "failed")
     assert 0 < document["draws"] < 16
-    assert Path("d.csv").read_text().count("completed") == document["draws"]
+    assert Path("d.csv").read_text().count("completed") == document["draws"] - document["failed"]
 
 
 def test_a_resumed_run_may_have_more_draws(model, expected):

@@ -127,7 +127,7 @@ def test_many_names_regimes_and_corners_stay_readable():
     assert "The 20 most frequent of" in repr(result)
     titles = [axes.get_title("left") for axes in result.plot().axes]
     means = {name: change["mean"] for name, change in result.changes.items()}
-    assert (len(titles), titles[0]) == (12, f"change in {max(means, key=means.get)}")
+    assert (len(titles), titles[0]) == (12, max(means, key=means.get))
 
 
 def test_failed_draws_are_counted_and_listed_with_their_reasons():
