@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from comstat.path.polynomials import crossing, derivative, sharpened, sign_changes, value_at
-from comstat.path.stepper import Interval
 from comstat.system.system import Point
 from comstat.tape.arrays import Floats
 from comstat.tape.kernel import kernel
@@ -60,42 +59,46 @@ def find_exit(
 class Runaway:
     """Notices variables that grow without limit while the parameter stands all but still."""
 
-    def __init__(self, first: Point, interval: Interval) -> None:
-        self._sizes, self._interval = first.peak[:-1].copy(), interval
-        self._history = [(1.0, float(first.z[-1]))]
+    def __init__(self, first: Point) -> None:
+        self._sizes = first.peak[:-1].copy()
+        self._near: _Spell | None = None
+        self._still: _Spell | None = None
+        self._growth = 1.0
 
     def record(self, point: Point) -> None:
-        growth = float((np.abs(point.z[:-1]) / self._sizes).max(initial=0))
-        if growth <= self._history[-1][0]:
-            self._history.clear()
-        self._history.append((growth, float(point.z[-1])))
+        alpha, scale = float(point.z[-1]), float(point.scale[len(point.z) - 1])
+        self._growth = float((np.abs(point.z[:-1]) / self._sizes).max())
+        if self._near is None or abs(alpha - self._near.alpha) > 1e-8 * scale:
+            self._near = _Spell(alpha, self._growth)
+        if self._still is None or abs(alpha - self._still.alpha) > 1e-12 * scale:
+            self._still = _Spell(alpha, self._growth)
+        self._near.steps += 1
+        self._still.steps += 1
 
     def culprit(self, point: Point) -> int:
         return int((np.abs(point.z[:-1]) / self._sizes).argmax())
 
-    def is_certain(self) -> bool:
-        growth, alpha = self._history[-1]
-        earlier = next((at for size, at in reversed(self._history) if size * 1e6 <= growth), None)
-        if earlier is None:
-            return False
-        interval = self._interval
-        still = (
-            1e-9 * abs(interval.end - earlier) + 1e-15 * abs(alpha) + 1e-25 * interval.least_scale
-        )
-        return abs(alpha - earlier) <= still
-
-    def explains_stall(self, point: Point) -> bool:
-        """Whether growth went on, step after step, until the numbers gave out."""
-        growth, alpha = self._history[-1]
-        if growth > 1e250:
+    def is_certain(self, vertical: bool) -> bool:
+        """Patience is needed, since a path may stand still for long and then go on."""
+        still = self._still
+        if still and self._growth > 1e8 * max(still.growth, 1.0):
             return True
-        # Near a finite point, a variable's last moves shrink with the parameter's.
-        near = [
-            size
-            for size, at in self._history
-            if abs(at - alpha) <= 1e-9 * point.scale[len(point.z) - 1]
-        ]
-        return len(near) >= 3 and growth >= 1.05 * near[0] and growth > 1
+        return bool(still and not vertical and still.steps > 40 and self.explains_stall())
+
+    def explains_stall(self) -> bool:
+        """Whether growth went on, step after step, until the numbers gave out."""
+        near = self._near
+        kept_on = near and near.steps >= 3 and self._growth >= 1.05 * max(near.growth, 1.0)
+        return bool(kept_on) or self._growth > 1e250
+
+
+@dataclass
+class _Spell:
+    """The steps since the parameter came close to where it is."""
+
+    alpha: float
+    growth: float
+    steps: int = 0
 
 
 class Loops:

@@ -72,6 +72,22 @@ class Recorder:
         self.path.pieces[-1].is_hop = tangent is None
         self._basis = None
 
+    def add_face(self, origin: Point, point: Point) -> None:
+        """A straight vertical stretch."""
+        system = self.system
+        middle = system.linearise((origin.z + point.z) / 2, point)
+        basis = Basis.nearest(system, middle)
+        flat = (basis.sense != 0) & (np.abs(relative(middle)) <= TIE)
+        coefficients = np.full((len(self.kept_rows), 2), np.nan)
+        coefficients[: system.inputs] = np.stack([origin.z, point.z - origin.z], axis=1)
+        coefficients[system.inputs - 1, 1] = 0
+        driver = int(
+            np.abs(coefficients[: system.inputs, 1] / point.scale[: system.inputs]).argmax()
+        )
+        self.path.pieces.append(self._piece(basis, flat, coefficients, 1.0, driver, True))
+        loose = not_unique(system, middle, basis, flat, [system.parameter_row])
+        self._leg.not_unique, self._basis = Packed(loose) if loose.any() else None, None
+
     def _piece(
         self,
         basis: Basis,

@@ -18,6 +18,8 @@ from comstat.tape.kernel import kernel
 
 Sample = tuple[float, Point]
 
+INSIDE = 0.46
+"""Where a step is checked beside its end: not the middle, which symmetry could make special."""
 RESOLUTION = 1e-7
 MOST_SAMPLES = 600
 ON_THE_PATH = 1e-10
@@ -65,9 +67,7 @@ class _Search:
 
     def divide(self, samples: list[Sample], at_event: bool) -> Sample:
         """Walk the step, and return its end, or the last sample well clear of a singular point."""
-        system, driver = self.system, self.frame.driver
-        along = np.zeros(system.size)
-        along[driver] = 1
+        system = self.system
         here, pending, clear = samples[0], samples[:0:-1], None
         matrix = None
         for _ in range(MOST_SAMPLES):
@@ -76,20 +76,28 @@ class _Search:
             if matrix is None:
                 matrix = system.matrix(here[1], self.rows, self.skip)
                 factors = system.factor(matrix, 0.0)
-            later = matrix._replace(entries=pending[-1][1].jacobian.entries)
-            steady, ratio = _drift(
-                system.factoriser.columns, later, factors, along, driver, system.inputs
-            )
             width = pending[-1][0] - here[0]
-            if not steady and width > RESOLUTION * self.length:
-                pending.append(self.sample(here[0] + width / 2))
-                continue
+            steady, ratio = self._compare(matrix, factors, pending[-1][1])
+            if width > RESOLUTION * self.length:
+                # Two ends can agree with a pair of singular points between them; three cannot.
+                inside = self.sample(here[0] + INSIDE * width)
+                if not (steady and self._compare(matrix, factors, inside[1])[0]):
+                    pending.append(inside)
+                    continue
             if not steady:
                 self.suspects.append((here[0], pending[-1][0], ratio))
             here, matrix = pending.pop(), None
             if width >= self.length / 16:
                 clear = here
         return clear or here
+
+    def _compare(self, matrix: Matrix, factors: Factors, later: Point) -> tuple[bool, float]:
+        system, driver = self.system, self.frame.driver
+        matrix, along = (
+            matrix._replace(entries=later.jacobian.entries),
+            np.eye(1, system.size, driver),
+        )
+        return _drift(system.factoriser.columns, matrix, factors, along[0], driver, system.inputs)
 
     def clusters(self, end: float) -> list[tuple[float, bool]]:
         """One position for each run of suspect parts, unless it is at an end of the step."""

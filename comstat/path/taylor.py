@@ -6,6 +6,7 @@ from comstat.path import singular
 from comstat.path.frame import Frame, make_frame
 from comstat.path.polynomials import values_at
 from comstat.path.series import LOWEST_ORDER, Watched, expand
+from comstat.path.singular import INSIDE
 from comstat.path.stepper import Advance, Interval, Stretch, trim, watch
 from comstat.system.system import Point, System
 from comstat.tape.arrays import EPSILON, Flags, Floats, Ints
@@ -20,8 +21,6 @@ LARGE_TAPE = 400
 """From this many nodes on, it pays to stop at the first order that reaches the next corner."""
 MISMATCH = 2e-12
 DRIFT = 3e-14
-INSIDE = 0.46
-"""Where a step is checked beside its end: not the middle, which symmetry could make special."""
 
 
 class TaylorStepper:

@@ -1,6 +1,7 @@
 """The one loop under every driver: step, find the first event, switch, and go on."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -25,10 +26,12 @@ from comstat.tape.arrays import Flags, Floats
 
 Observer = Callable[[Path], Ending | None]
 """Called after each piece. It may end the path."""
+Bridge = Callable[[System, Point, float], tuple[Point, Basis] | None]
+"""Given a point and a heading, finds a solution joined to it from which the path goes on."""
 
 NEEDS_DEFAULT_METHOD = Ending(
     "singular",
-    "the determinant reaches zero, as it does at a fold, and the adjoint method cannot pass that. "
+    "the determinant vanishes, or nearly, as at a fold, and the adjoint method cannot pass that. "
     "The default method can: use --method taylor.",
 )
 
@@ -51,28 +54,33 @@ class Tracer:
         self.max_steps = max_steps or 20_000 + 20 * system.unknowns
         self.tie = max(TIE, 10 * self.stepper.accuracy)
         self._first, self._name_not_unique = first, name_not_unique
+        self._bridge: Bridge | None = None
         self._reset()
 
     def _reset(self) -> None:
         self.path = Path(self.system, self.interval, self._first)
         self.path.accuracy = self.stepper.accuracy
         self._recorder = Recorder(self.path, self._name_not_unique)
-        self._runaway = Runaway(self._first, self.interval)
+        self._runaway = Runaway(self._first)
         self._loops: Loops | None = None
         self._junction: Junction | None = None
         """The Junction at the current point, until a step has left it."""
+        self._setback: tuple[int, Point, float] | None = None
+        """The number of pieces, the point and the heading when the path last stopped advancing."""
         self._heading, self._has_moved, self._hops = self.interval.heading, False, 0
 
-    def from_solution(self, basis: Basis) -> Path:
+    @np.errstate(all="ignore")
+    def from_solution(self, basis: Basis, bridge: Bridge | None = None) -> Path:
         """Leave the first point towards the end of the interval, by any exit that leads there."""
+        self._bridge = bridge
         junction = Junction(self.system, self._first, basis, None, self._heading, self.tie)
         frame, dead_end = junction.first_exit(), None
         for _ in range(12):
             self._junction = junction
-            path = self._run(lambda: self._leave(junction, frame))  # noqa: B023
+            path = self._run(partial(self._leave, junction, frame))
             if self._has_moved or path.status in ("completed", "interrupted"):
                 return path
-            dead_end = dead_end or path
+            dead_end, self._bridge = dead_end or path, None
             frame = junction.next_exit(basis, self._first.z, NO_ROW)
             if frame is None:
                 break
@@ -88,12 +96,15 @@ class Tracer:
             lambda: self._land(self._first, way, Basis(self.system, basis.held, way.sides), True)
         )
 
+    @np.errstate(all="ignore")
     def _run(self, start: Callable[[], Ending | None]) -> Path:
         """Ctrl-C ends the path as `interrupted`; the caller raises it again."""
         path = self.path
         try:
             ending = start()
             for _ in range(3 * self.max_steps):
+                if ending and ending.status in ("diverged", "returned", "closed_loop", "singular"):
+                    ending = self._cross_face(ending)
                 if ending or len(path.pieces) >= self.max_steps:
                     break
                 ending = self._step()
@@ -190,6 +201,10 @@ class Tracer:
         if abs(last_move) > self.path.resolution(end) / 100:
             self._heading = 1.0 if last_move > 0 else -1.0
         gain = max(abs(value_at(alpha, s) - self.interval.start) for s in [*piece.turns, piece.end])
+        if self._setback and (end - self._setback[1].z[-1]) * self._setback[
+            2
+        ] > self.path.resolution(end):
+            self._setback = None
         self._has_moved |= gain > self.path.resolution(self.interval.start)
         if distance(frame.point, self.stepper.point.z) > LENGTHS[-1]:
             self._hops = 0
@@ -261,7 +276,30 @@ class Tracer:
         reach = max(1e-7, 1e3 * basis.residual(point))
         return found if found and distance(point, found.z) <= reach else point
 
+    def _cross_face(self, ending: Ending) -> Ending | None:
+        """Go back to the tie at which the path stopped advancing, and try to bridge it."""
+        setback, self._setback = self._setback, None
+        if not (self._bridge and setback and self.stepper.passes_singular_points):
+            return ending
+        kept, origin, heading = setback
+        landing = self._bridge(self.system, origin, heading)
+        if landing is None:
+            return ending
+        junction = Junction(self.system, *landing, None, heading, self.tie)
+        frame = junction.first_exit()
+        if frame is None or junction.kind(frame) != FORWARD:
+            return ending
+        del self.path.pieces[kept:]
+        self.path.marks = [mark for mark in self.path.marks if mark.place.piece < kept]
+        if distance(origin, landing[0].z) > self.tie:
+            self._recorder.add_face(origin, landing[0])
+        self._junction, self._heading, self._loops = junction, heading, None
+        self._runaway = Runaway(landing[0])
+        return self._begin(frame)
+
     def _leave(self, junction: Junction, frame: Frame | None) -> Ending | None:
+        if self._setback is None and (frame is None or junction.kind(frame) != FORWARD):
+            self._setback = (len(self.path.pieces), junction.point, junction.heading)
         if frame is not None:
             regular = junction.kind(frame) == FORWARD and frame.factors.diagonal.all()
             if regular or self.stepper.passes_singular_points:
@@ -280,7 +318,7 @@ class Tracer:
         stepper, junction = self.stepper, self._junction
         if junction:
             return self._rescue(junction.point, stepper.frame.basis, stepper.tangent)
-        if self._runaway.explains_stall(stepper.point):
+        if self._runaway.explains_stall():
             return self._diverged()
         return self._rescue(stepper.point, stepper.frame.basis, stepper.tangent)
 
@@ -308,7 +346,7 @@ class Tracer:
         return self._begin(frame)
 
     def _check_runaway(self, stretch: Stretch) -> Ending | None:
-        if not self._runaway.is_certain():
+        if not self._runaway.is_certain(self.path.pieces[-1].vertical):
             return None
         # A row that falls in a straight line will still stop the variables, however far off.
         rows = stretch.series[stretch.watched.node, :3] * stretch.watched.sense[:, None]

@@ -7,7 +7,7 @@ import numpy as np
 
 from comstat.path.path import Path
 from comstat.path.pieces import Place
-from comstat.run.rows import Row
+from comstat.run.rows import OFF_GRID, Row
 from comstat.system import determinant as jacobians
 from comstat.system.basis import Basis, strict_residual
 from comstat.system.determinant import Adjoint, Determinant
@@ -131,7 +131,13 @@ class Reader:
         system, point = self.system, self.point(row)
         dropped = system.code.value[system.program.outputs[system.is_output.sum() :]]
         basis: Basis = self.path.basis(self.path.pieces[row.place.piece].leg)
-        return strict_residual(point, basis), dropped
+        residual = strict_residual(point, basis)
+        if residual == np.inf and row.grid != OFF_GRID:
+            # The path passes through 0/0, or starts at the edge of a domain: look just beside it.
+            end = self.path.pieces[row.place.piece].end
+            place = Place(row.place.piece, row.place.s + (end / 2 - row.place.s) / 100)
+            return self.residual(Row(place, self.path.parameter_at(place)))
+        return residual, dropped
 
     def _is_integrated(self, row: Row) -> bool:
         piece = self.path.pieces[row.place.piece]

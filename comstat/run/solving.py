@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from comstat.errors import ModelError, ModelWarning, listing
+from comstat.path.origin import first_of_path
 from comstat.path.path import Path
 from comstat.path.stepper import Interval
 from comstat.path.tracer import Tracer
+from comstat.run.bridge import bridge
 from comstat.start.finish import Attempt, counted
 from comstat.start.newton import newton
 from comstat.start.solvers import first_point, start_values
@@ -85,8 +87,10 @@ def _follow(
     if attempt.basis is None:
         warn(f"The model has no solution at its own values of {names}; solving at the given ones.")
         return None, attempt.iterations
-    first = system.first_point(attempt.point.z, np.array([interval.least_scale]))
-    path = Tracer(system, interval, first, name_not_unique=False).from_solution(attempt.basis)
+    first = first_of_path(system, attempt.point.z, interval)
+    path = Tracer(system, interval, first, name_not_unique=False).from_solution(
+        attempt.basis, bridge
+    )
     return _arrival(path, names), attempt.iterations
 
 

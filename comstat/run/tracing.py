@@ -5,13 +5,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from comstat.errors import ModelError, suggestion
 from comstat.path.ends import Ending
+from comstat.path.origin import first_of_path
 from comstat.path.path import Path
 from comstat.path.stepper import Interval
 from comstat.path.tracer import NEEDS_DEFAULT_METHOD, Observer, Tracer
+from comstat.run.bridge import bridge
 from comstat.run.solving import Starting, moving_system, reach
 from comstat.start.finish import Attempt
 from comstat.start.newton import newton
@@ -100,7 +100,7 @@ def trace(
 def follow(system: System, interval: Interval, solution: Attempt, stepping: Stepping) -> Path:
     """The path from a solution of a System that has one moving parameter."""
     assert solution.basis is not None
-    first = system.first_point(solution.point.z, np.array([interval.least_scale]))
+    first = first_of_path(system, solution.point.z, interval)
     stepper, limit = None, stepping.max_steps
     if stepping.method == "adjoint":
         from comstat.path.adjoint import AdjointStepper
@@ -109,7 +109,9 @@ def follow(system: System, interval: Interval, solution: Attempt, stepping: Step
         if stepping.step and not limit:
             limit = 20_000 + 4 * int(interval.span / stepping.step)
     observer = _reporter(stepping.progress) if stepping.progress else None
-    path = Tracer(system, interval, first, stepper, observer, limit).from_solution(solution.basis)
+    path = Tracer(system, interval, first, stepper, observer, limit).from_solution(
+        solution.basis, bridge
+    )
     if path.cause == NEEDS_DEFAULT_METHOD.cause:
         _explain_adjoint(path)
     return path

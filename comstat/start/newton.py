@@ -21,6 +21,7 @@ PATIENCE = 12
 """Iterations in a row that must be damped hard before Newton's method gives up."""
 
 
+@np.errstate(all="ignore")
 def newton(system: System, z: Floats, most_iterations: int = MOST_ITERATIONS) -> Attempt:
     point = closest = system.first_point(z)
     least, damped = np.inf, 0

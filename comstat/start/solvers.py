@@ -47,6 +47,7 @@ def start_values(problem: Problem, start: Mapping[str, Any] | None) -> Floats:
     return np.clip(x, lower, upper)
 
 
+@np.errstate(all="ignore")
 def first_point(system: System, z: Floats, solver: str | None, method: str = "taylor") -> Attempt:
     solver = solver or "auto"
     if solver not in SOLVERS:

@@ -13,6 +13,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -68,7 +69,14 @@ def kernel(source: Function) -> Function:
             if not (_Engine.compiled or _worth_compiling(arguments)):
                 return _interpret(source, arguments)
             machine_code = _compile(source)
-        return machine_code(*arguments)
+        try:
+            return machine_code(*arguments)
+        except SystemError as error:
+            # Ctrl-C during machine code comes out wrapped, once or more.
+            cause: BaseException = error
+            while isinstance(cause, SystemError) and cause.__cause__:
+                cause = cause.__cause__
+            raise cause from None
 
     return cast(Function, compiled_as(source)(call))
 
@@ -118,8 +126,8 @@ def _compile(source: Callable[..., Any]) -> Callable[..., Any]:
         function = _unregistered.pop()
         overload(function, jit_options=options, strict=False)(_returning(_sources[function]))
 
-    folder = _cache_folder()
-    if not _Engine.announced and not (folder and any(folder.glob(f"*/*.{source.__name__}-*"))):
+    folder = _cache_folder(source)
+    if not _Engine.announced and not (folder and any(folder.glob("*/*.nbi"))):
         _Engine.announced = True
         if sys.stderr is not None:
             print("comstat: compiling its kernel, which happens once ...", file=sys.stderr)
@@ -136,23 +144,40 @@ def _returning(source: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *arguments: source
 
 
-@functools.cache
-def _cache_folder() -> Path | None:
-    """A writable folder named after the kernels' source, or None.
+def _fingerprint(source: Callable[..., Any]) -> str:
+    """A digest of the files and constants that a kernel is made from.
 
     Numba notices changes only in the file of the function that it caches, not in those it calls.
     """
     import hashlib
 
-    package = Path(__file__).parent.parent
-    digest = hashlib.sha256()
-    for layer in ("tape", "linear", "system", "path"):
-        for file in sorted((package / layer).glob("*.py")):
-            text = file.read_bytes()
-            if b"@kernel" in text or b"@inner" in text or b"@compiled_as" in text:
-                digest.update(text)
+    pending, seen, parts = [source], {source}, set()
+    while pending:
+        function = pending.pop()
+        parts.add(_text_of(function.__code__.co_filename))
+        names = function.__code__.co_names
+        for name in names:
+            used = function.__globals__.get(name)
+            if isinstance(used, int | float):
+                parts.add(f"{name}={used}".encode())
+            is_ours = isinstance(used, ModuleType) and used.__name__.startswith("comstat")
+            for called in [getattr(used, other, None) for other in names] if is_ours else [used]:
+                if isinstance(called, FunctionType) and _sources.get(called, source) not in seen:
+                    seen.add(_sources[called])
+                    pending.append(_sources[called])
+    return hashlib.sha256(b"".join(sorted(parts))).hexdigest()[:16]
+
+
+@functools.cache
+def _text_of(file: str) -> bytes:
+    return Path(file).read_bytes()
+
+
+def _cache_folder(source: Callable[..., Any]) -> Path | None:
+    """A writable folder for one kernel, or None."""
+    name = f"{source.__name__.strip('_')}-{_fingerprint(source)}"
     for base in _cache_bases():
-        folder = base / digest.hexdigest()[:16]
+        folder = base / name
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError:

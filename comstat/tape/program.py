@@ -44,6 +44,7 @@ class Program:
         self, tape: Tape, inputs: Ints, essential: Ints, outputs: Ints, kind: Any = float
     ) -> None:
         inputs, roots = flat(inputs), np.concatenate([flat(essential), flat(outputs)])
+        count = np.size(essential)
         folded = _Folded(tape, inputs, roots, kind)
         if folded.lacks_derivatives():
             tape = _with_derivatives(tape, folded)
@@ -53,7 +54,7 @@ class Program:
         """The tape node of each program node, and the reverse."""
         self.code = folded.code(self.source, self.place)
         self.roots = self.place[roots]
-        self.essential, self.outputs = self.roots[: len(essential)], self.roots[len(essential) :]
+        self.essential, self.outputs = self.roots[:count], self.roots[count:]
         self.has_gates = bool(((self.code.op == GATE) | (self.code.op == EXP)).any())
         sweeps.mark_needs(self.code, self.roots, len(self.essential), False)
 

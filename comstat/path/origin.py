@@ -1,0 +1,56 @@
+"""The first Point of a path, with a scale for every variable."""
+
+import numpy as np
+
+from comstat.path.stepper import Interval
+from comstat.system import scaling
+from comstat.system.system import Point, System
+from comstat.tape.arrays import Flags, Floats
+
+SIZES = 10.0 ** np.arange(-30, 31, 2)
+
+
+@np.errstate(all="ignore")
+def first_of_path(system: System, z: Floats, interval: Interval) -> Point:
+    least = np.array([interval.least_scale])
+    point, n = system.first_point(z, least), system.unknowns
+    if z[:n].all():
+        return point
+    sizes = np.concatenate([np.abs(z[:n]), point.scale[n:]])
+    scaling.natural_scales(system.pattern, point.jacobian, n, sizes)
+    blind = sizes[:n] == 0
+    if not blind.any():
+        return point
+    scale = point.scale.copy()
+    scale[:n][blind] = np.minimum(
+        _probed(system, point, interval, blind), system.upper - system.lower
+    )[blind]
+    scale[:n] = np.where(scale[:n] > 0, scale[:n], 1.0)
+    return system.linearise_scaled(z, scale, np.append(scale[:n], least), None)
+
+
+def _probed(system: System, point: Point, interval: Interval, blind: Flags) -> Floats:
+    """For variables that are zero where no derivative tells a size, as in x³ = a or x = a² at 0.
+
+    A little way along, each is tried at growing sizes until it matters to an equation or bends one.
+    """
+    n, pattern = system.unknowns, system.pattern
+    z = point.z.copy()
+    z[-1] += 0.3 * (interval.end - interval.start)
+    scale = point.scale.copy()
+    scale[:n][blind] = 0
+    base = system.linearise(z, point).jacobian
+    weight = scaling.weigh(pattern, base, scale)
+    rows = np.repeat(np.arange(n), np.diff(pattern.row_start[: n + 1]))
+    columns, slopes = pattern.entry_column[: len(rows)], base.entries[: len(rows)]
+    found = np.full(system.size, np.inf)
+    for size in SIZES:
+        z[:n][blind] = np.where(system.upper[blind] <= 0, -size, size)
+        now = system.linearise(z, point).jacobian.entries[: len(rows)]
+        matters = (np.abs(now) * size >= weight[rows]) & (weight[rows] > 1e30 * scaling.TINY)
+        bends = (np.abs(now - slopes) >= np.abs(slopes)) & (slopes != 0)
+        settled = columns[matters | bends]
+        found[settled] = np.minimum(found[settled], size / 10)
+        if np.isfinite(found[:n][blind]).all():
+            break
+    return np.where(np.isfinite(found[:n]), found[:n], 1.0)

@@ -1,0 +1,40 @@
+"""A way across a face of solutions that pivoting could not leave.
+
+Where multipliers are not unique, the pivots may run off along the face although the path goes on
+from another point of it. So solve just beyond the face, and come back to it in that basis. If the
+straight line to the point found consists of solutions, it is a vertical stretch of the path.
+"""
+
+import numpy as np
+
+from comstat.path.correct import settle
+from comstat.start.interior import interior
+from comstat.start.newton import newton
+from comstat.system.basis import TIE, Basis
+from comstat.system.system import Point, System
+
+BEYOND = (1e-6, 1e-4)
+
+
+def bridge(system: System, point: Point, heading: float) -> tuple[Point, Basis] | None:
+    """A solution at the same parameter value from which the path goes on, with its basis."""
+    border, here = np.array([system.parameter_row]), point.z[-1:]
+    for share in BEYOND:
+        z = point.z.copy()
+        z[-1] += heading * share * point.scale[system.inputs - 1]
+        for solver in (lambda: newton(system, z, 20), lambda: interior(system, z)):  # noqa: B023
+            beyond = solver()
+            if beyond.basis is None:
+                continue
+            start = system.linearise(beyond.point.z, point, beyond.basis.sides)
+            back = settle(system, start, beyond.basis, border, here)
+            if back and beyond.basis.residual(back) <= TIE and _is_joined(system, point, back):
+                return back, beyond.basis
+    return None
+
+
+def _is_joined(system: System, point: Point, other: Point) -> bool:
+    between = (
+        system.linearise(point.z + share * (other.z - point.z), other) for share in (0.3, 0.8)
+    )
+    return all(Basis.nearest(system, inside).residual(inside) <= TIE for inside in between)

@@ -1,0 +1,20 @@
+import pytest
+
+from tests import brute_force
+
+
+@pytest.mark.parametrize("first", range(0, 250, 25))
+def test_agrees_with_brute_force(first):
+    for seed in range(first, first + 25):
+        brute_force.verify(seed)
+
+
+def test_the_comparison_can_fail(monkeypatch):
+    build = brute_force.Case.model
+
+    def shifted(case, *options):
+        return build(brute_force.Case(**vars(case) | {"d": case.d + 1e-5}), *options)
+
+    monkeypatch.setattr(brute_force.Case, "model", shifted)
+    with pytest.raises(AssertionError):
+        brute_force.verify(0)
