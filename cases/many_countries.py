@@ -51,3 +51,19 @@ def build(size: int = 5, shares: Sequence[float] = (0.2, 0.5, 0.85)) -> cs.Model
     model.numeraire(P[2])
     model.output("mean_utility", U.mean())
     return model
+
+
+def checks(check: cs.Checker) -> None:
+    check.source = "an independent complementarity solver"
+    usual, tied = check.model, build(shares=(0.2, 0.5, 0.8))
+    for model, label, tau, figures, closed in [
+        (usual, "", 0.02, (0.9631116416, 0.9779427295, 0.9777976771), 0),
+        (usual, "", 0.4, (0.8979219534, 0.9104126529, 0.8785078064), 8),
+        (tied, ", with ties", 0.4, (0.8967862044, 0.8967862044, 0.8717249715), 9),
+    ]:
+        expected = dict(zip(("P[1]", "P[3]", "mean_utility"), figures, strict=True))
+        for path in check.paths("tau", to=tau, model=model):
+            end, where = path.at(tau), f"at tau = {tau}{label}"
+            check.equal(where, expected, end, tolerance=1e-10)
+            trade = (end["E"] + end["M"]).sum(-1)
+            check.equal(f"countries not trading {where}", closed, (trade < 1e-9).sum(), 0)

@@ -105,3 +105,101 @@ def economy(
         model.output("relative_price", constant * (w / pm) ** alpha, countries)
     model.output("volume", w * (1 - sf) * (1 - D.diagonal()) / (beta * F * income), countries)
     return model
+
+
+def checks(check: cs.Checker) -> None:
+    table = cs.read_table(cs.case_data(TABLE_2))
+    check_gains(check, table)
+    check_volumes(check, table)
+    check_special_worlds(check)
+
+    check.source = "the solver of Alvarez and Lucas (4.8), written independently"
+    groping = check.model.solve(solver="tatonnement")
+    check.equal("steps from w = 1 to 1e-10", 29, groping.iterations, 0)
+    check.equal("wages by tatonnement", check.model.solve()["w"], groping["w"])
+
+
+def check_gains(check: cs.Checker, table: Any) -> None:
+    four = [f"gain[{country}]" for country in ("United States", "Japan", "India", "Pakistan")]
+    usual = dict(zip(four, (0.15146194, 0.25180796, 2.79452256, 5.15824066), strict=True))
+    narrow = dict(zip(four, (0.13224282, 0.19542434, 3.2321153, 7.27367408), strict=True))
+    published = {
+        f"gain[{country}]": gain
+        for country, gain in zip(table["country"], table["welfare_gain_pct"], strict=True)
+    }
+    for path in check.paths("tariff", to=0):
+        check.equal(
+            "from free trade",
+            published,
+            path.at(1),
+            0.008,
+            source="Alvarez and Lucas (2007), Table 2",
+        )
+
+    check.source = "an independent solution of their equations"
+    for label, model, gains, wages in [
+        ("calibrated to gdp", check.model, usual, {"w[Japan]": 0.92922206, "w[India]": 0.73769962}),
+        (
+            "calibrated to prices",
+            build(calibration="prices"),
+            usual,
+            {"w[Japan]": 1.32404722, "w[India]": 0.61506737},
+        ),
+        ("with theta = 0.1", build(theta=0.1), narrow, {}),
+    ]:
+        for path in check.paths("tariff", to=0, model=model):
+            check.equal(label, gains, path.at(1), 1e-8)
+            check.equal(label, wages, path.at(0), 1e-8)
+            check.equal(f"gdp {label}", table["gdp_share_pct"], path.at(0)["gdp"], source="Table 2")
+
+
+def check_volumes(check: cs.Checker, table: Any) -> None:
+    def correlation(model: cs.Model) -> Any:
+        return np.corrcoef(np.log(model.solve()["volume"]), np.log(table["trade_volume"]))[0, 1]
+
+    what = "correlation of log volume with the data"
+    check.equal(what, 0.59, correlation(check.model), 0.01, source="Alvarez and Lucas (2007)")
+    check.source = (
+        "an independent solution; with tariffs of 10% the paper has 0.49, which we do not get"
+    )
+    check.equal(what, 0.583, correlation(check.model), 0.0005)
+    uniform = calibrated(table["country"], table["gdp_share_pct"], np.full(60, 0.1), THETA)
+    check.equal(f"{what}, tariffs of 10%", 0.448, correlation(uniform), 0.0005)
+
+
+def check_special_worlds(check: cs.Checker) -> None:
+    check.source = "costless trade: Alvarez and Lucas (6.3) and (6.8)"
+    free = economy(list("ABCD"), np.zeros(4), THETA, [5, 1, 2, 0.5], [5, 3, 1, 2])
+    forms = {
+        "w": lambda lam, L, theta, beta: (lam / L) ** (theta / (beta + theta)),
+        "volume": lambda gdp, alpha, beta: (1 - alpha) * (1 - gdp / gdp.sum()) / beta,
+    }
+    check.closed_form(forms, "theta", to=0.3, given={"kappa": 1}, model=free)
+
+    check.source = "n equal countries: Alvarez and Lucas (6.11) and (6.13)"
+    n, omega = 5, 0.8
+    q = (n - 1) * (KAPPA * omega) ** (1 / THETA)
+    v = (1 - ALPHA) * q / (BETA + q * (BETA * omega + 1 - omega))
+    access = (1 + (n - 1) * KAPPA ** (1 / THETA)) / (1 + q)
+    factor = (1 - v * (1 - omega)) * access ** (THETA * (1 - ALPHA) / BETA)
+    equal = calibrated(list("ABCDE"), np.ones(n), np.full(n, 1 - omega), THETA)
+    for path in check.paths("tariff", to=0, model=equal):
+        check.equal("volume", v, path.at(0)["volume"])
+        check.equal("gain from free trade", 100 * np.log(factor), path.at(1)["gain"])
+
+    check.source = "the closed form for a vanishingly small country"
+    sizes = np.array([1, 1, 1e-11])
+    world = economy(["A", "B", "tiny"], np.zeros(3), THETA, sizes, sizes)
+    for path in check.paths(
+        "tariff[tiny]", to=0.4, model=world, signs=True, show="consumption[tiny]"
+    ):
+        tariffs, consumption = path.table().values()
+        shape = (1 - tariffs) ** ((1 - ALPHA) / (THETA + BETA)) * (1 + (BETA - 1) * (1 - tariffs))
+        shape *= (ALPHA + (BETA - ALPHA) * (1 - tariffs)) ** (
+            -(ALPHA * THETA + BETA) / (THETA + BETA)
+        )
+        check.equal(
+            "consumption, relative to free trade", shape / shape[0], consumption / consumption[0]
+        )
+        peaks = [event.at for event in path.events if event.to == "maximum"]
+        check.equal("best tariff, theta/(1 + theta)", [THETA / (1 + THETA)], peaks, 1e-8)

@@ -2,17 +2,20 @@
 
 import copy
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from comstat.analysis.findings import Questions
 from comstat.errors import ModelError, SolveError, suggestion
 from comstat.modelling.declarations import Declarations
 from comstat.modelling.expression import Expression, lift
 from comstat.modelling.mapping import regime_map
 from comstat.modelling.sensitivity import sensitivity
 from comstat.results.solution import Solution
-from comstat.results.trace import Trace
+from comstat.results.trace import Layout, Names, Trace
 from comstat.run import solving, summary, tracing
 from comstat.run.state import state_of
 from comstat.system.problem import NONE, Market, Problem
@@ -20,6 +23,7 @@ from comstat.system.structure import require_sound
 
 if TYPE_CHECKING:
     from comstat.results.check import Check
+    from comstat.results.local import Local
 
 Given = Mapping[str, Any] | None
 
@@ -152,6 +156,14 @@ class Model:
         start: Given = None,
         method: str = "taylor",
         *,
+        watch: Given = None,
+        signs: bool = False,
+        decompose: bool = False,
+        stability: bool = False,
+        show: Names = None,
+        points: int = 21,
+        derivatives: bool = False,
+        determinant: bool = False,
         solver: str | None = None,
         step: float | None = None,
         branches: bool = False,
@@ -164,22 +176,45 @@ class Model:
         `trace({"a": 1, "b": 2})` moves several along a straight line. A path that stops early is
         a result with a status. Ctrl-C raises `KeyboardInterrupt`, with the partial result as its
         `trace`. `progress` is called after each step with the share of the interval covered.
+
+        `watch={"k": 2}` finds where k crosses 2; `signs`, where each quantity rises or falls;
+        `decompose`, each moving name's contribution; `stability`, the unstable roots and Hopf
+        points. `show` limits signs and contributions to some names. It, `points`, `derivatives`
+        and `determinant` are the defaults of the result's `table`.
         """
         ends = _ends(name, to)
         problem, settings = self._setting(given, ends)
         targets = problem.settings(ends)
         together = len(ends) > 1 or problem.find_parameter(next(iter(ends))).ndim > 0
+        questions = Questions(ends, _mapping(watch), signs, decompose, stability)
+        layout = Layout(points, show, derivatives, determinant, stability)
+        questions.require_answerable(problem)
+        layout.shown(problem.reported, ["progress"] if together else ends)
         stepping = tracing.Stepping(method, step, max_steps, branches, progress)
         starting = solving.Starting(_mapping(start), solver, "adjoint" if step else method)
         digits = _checked_digits(digits)
         run = tracing.trace(problem, settings, targets, starting, stepping, together)
-        result = Trace(run, digits)
-        if any(part.status == "interrupted" for part in [run, *run.branches]):
-            interruption = KeyboardInterrupt()
-            interruption.trace = result  # type: ignore[attr-defined]
-            raise interruption
-        summary.give_warnings(run)
-        return result
+        return _finished(run, digits, questions, layout)
+
+    def local(
+        self,
+        wrt: Any = None,
+        given: Given = None,
+        start: Given = None,
+        *,
+        solver: str | None = None,
+        show: Names = None,
+    ) -> "Local":
+        """Derivatives and elasticities at one equilibrium, with the determinant and the adjoint.
+
+        `wrt` names parameters, by default all; `show` limits the quantities. On a corner the
+        derivatives are one-sided. It raises `SolveError` if there is no equilibrium.
+        """
+        from comstat.results.local import local, parameter_names
+
+        names = parameter_names(self._problem().parameters, wrt)
+        problem, settings = self._setting(given, dict.fromkeys(names))
+        return local(problem, settings, names, solving.Starting(_mapping(start), solver), show)
 
     def check(self, given: Given = None, start: Given = None) -> "Check":
         """Look for faults: counts, pairing, replication, singular structure and Walras' law."""
@@ -247,6 +282,19 @@ class Model:
         elif options and not is_known and problem.reported.get(name) is None and "[" not in name:
             hint = suggestion(name, [*problem.parameters.families, *options])
             raise ModelError(f"The model has no parameter or option named {name}.{hint}")
+
+
+def _finished(run: tracing.Run, digits: int | None, questions: Questions, layout: Layout) -> Trace:
+    """The Trace of a run. Ctrl-C, in the run or in its analyses, keeps the path so far."""
+    interruption = KeyboardInterrupt()
+    if all(part.status != "interrupted" for part in [run, *run.branches]):
+        with suppress(KeyboardInterrupt):
+            result = Trace(run, digits, questions, layout)
+            summary.give_warnings(run)
+            return result
+        run = replace(run, status="interrupted", cause="interrupted while it was being analysed.")
+    interruption.trace = Trace(run, digits, None, layout)  # type: ignore[attr-defined]
+    raise interruption
 
 
 def _mapping(values: Any) -> dict[str, Any]:

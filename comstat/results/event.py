@@ -16,7 +16,8 @@ class Event:
     """A `corner`, `kink`, `fold`, `vertical`, `branch`, `crossing`, `extremum` or `hopf`.
 
     `name` is the quantity concerned, if there is one. For a corner, `to` is `lower`, `upper` or
-    `interior`, and `unique` is false if the variable is not unique beside it.
+    `interior`, and `unique` is false if the variable is not unique beside it. For an extremum,
+    `to` is `maximum` or `minimum`. A Hopf point has the `frequency` of its cycles, in radians.
     """
 
     def __init__(self, reader: Reader, row: Row, mark: Mark) -> None:
@@ -24,6 +25,7 @@ class Event:
         self.kind, self.name = mark.kind, mark.name
         self.to: str | None = mark.details.get("to")
         self.unique: bool = mark.details.get("unique", True)
+        self.frequency: float | None = mark.details.get("frequency")
 
     @cached_property
     def at(self) -> Any:
@@ -31,6 +33,12 @@ class Event:
         if self._reader.digits:
             return self._reader.values(self._row)[self._reader.system.inputs - 1]
         return float(self._mark.at)
+
+    @property
+    def value(self) -> Any:
+        """The value of the quantity that has a crossing or an extremum here; otherwise None."""
+        value = self._mark.details.get("value")
+        return self.values[str(self.name)] if value is not None and self._reader.digits else value
 
     @property
     def values(self) -> Values:
@@ -48,7 +56,11 @@ class Event:
         return self._named(self._reader.slopes(self._row))
 
     def __repr__(self) -> str:
-        what = " ".join(filter(None, [self.kind, self.name, self.to and f"to {self.to}"]))
+        what = " ".join(
+            filter(
+                None, [self.kind, self.name, f"to {self.to}" if self.kind == "corner" else self.to]
+            )
+        )
         return f"<{what} at {self.at}>"
 
     def _named(self, vector: Any) -> Values:
@@ -71,6 +83,8 @@ class EventDocument(Mapping[str, Any]):
             "name": event.name,
         }
         self._known |= {"to": event.to, "unique": event.unique, **details}
+        if "value" in details:
+            self._known["value"] = plain(event.value, digits)
 
     def __getitem__(self, key: str) -> Any:
         if key not in self._LAZY:

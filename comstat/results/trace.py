@@ -1,12 +1,15 @@
 """The path of an equilibrium."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from comstat.analysis.findings import Questions, answer
 from comstat.errors import ModelError, SolveError
+from comstat.results import trace_findings
 from comstat.results.base import Result, plain, plain_list
 from comstat.results.event import Event, EventDocument
 from comstat.results.solution import Solution
@@ -18,13 +21,47 @@ from comstat.run.solving import warn
 from comstat.run.state import State, not_unique_names
 from comstat.run.tracing import Run
 from comstat.system.determinant import Adjoint
+from comstat.system.names import Group, split_names
 from comstat.tape.arrays import Ints, Numbers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from comstat.analysis.stability import Stability
+
 Names = str | Iterable[str] | None
 MOST_POINTS = 1_000_001
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The rows and columns of a table."""
+
+    points: int = 21
+    show: Names = None
+    derivatives: bool = False
+    determinant: bool = False
+    stability: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.points, int | np.integer) or not 2 <= self.points <= MOST_POINTS:
+            raise ModelError(
+                f"The number of points must be a whole number from 2 to {MOST_POINTS:,}."
+            )
+        if self.show is not None:
+            show = split_names(self.show) if isinstance(self.show, str) else self.show
+            object.__setattr__(self, "show", [getattr(name, "name", name) for name in show])
+
+    def changed(self, **changes: Any) -> "Layout":
+        return replace(self, **{key: value for key, value in changes.items() if value is not None})
+
+    def shown(self, reported: Group, parameters: Iterable[str]) -> Ints:
+        """The positions of the columns. The path's parameter may be named too, as it is always shown."""
+        if self.show is None:
+            return reported.matching(None)
+        return reported.matching(
+            [name for name in self.show if name not in parameters or reported.get(name) is not None]
+        )
 
 
 class Trace(Result):
@@ -34,14 +71,34 @@ class Trace(Result):
     `ModelError` outside the path. With `digits`, the numbers are mpmath's.
     """
 
-    def __init__(self, run: Run, digits: int | None = None) -> None:
+    def __init__(
+        self,
+        run: Run,
+        digits: int | None = None,
+        questions: Questions | None = None,
+        layout: Layout | None = None,
+    ) -> None:
         self._run, self._problem, self._digits = run, run.system.problem, digits
-        self.status, self.message = run.status, summary.message(run)
+        self._questions, self._layout = questions or Questions(), layout or Layout()
         self.parameter = run.system.parameter_name
         """The name of what moves: a parameter's, or `progress` if several move together."""
+        self._findings = answer(run, self._questions, self._shown(None))
+        self.status, self.message = run.status, summary.message(run)
         self.steps = len(run.path.pieces) if run.path else 0
-        self.branches = [Trace(branch, digits) for branch in run.branches]
+        self.branches = [Trace(branch, digits, questions, layout) for branch in run.branches]
         """With `branches=True`, the paths that leave this one's branch points, and theirs."""
+        self.signs: dict[str, list[dict[str, Any]]] = {}
+        """With `signs=True`, each quantity's intervals, with the keys `from`, `to` and `sign`."""
+        self.contributions: dict[str, dict[str, float]] = {}
+        """With `decompose=True`, each moving name's part in each quantity's total change."""
+        self.contributions_by_regime: list[dict[str, Any]] = []
+        """The same between corners, with the keys `regime`, `from`, `to` and `contributions`."""
+        if run.path and self._findings.signs:
+            self.signs = trace_findings.sign_intervals(self._findings.signs, run.path, self.events)
+        if self._findings.decomposition:
+            self.contributions, self.contributions_by_regime = trace_findings.contributions(
+                self._findings.decomposition, run, self._rows(2)
+            )
 
     @cached_property
     def events(self) -> list[Event]:
@@ -88,56 +145,57 @@ class Trace(Result):
         """The Jacobian's classical adjoint: an array whose `rows` and `columns` have names."""
         return self._reader.adjoint(self._passages(value)[0])
 
+    def eigenvalues(self, value: float) -> Numbers:
+        """The roots of the laws of motion, in falling order of their real parts."""
+        return self._stability.roots(self._passages(value)[0].place)
+
     def table(
         self,
-        points: int = 21,
+        points: int | None = None,
         *,
         show: Names = None,
-        derivatives: bool = False,
-        determinant: bool = False,
+        derivatives: bool | None = None,
+        determinant: bool | None = None,
+        stability: bool | None = None,
     ) -> dict[str, Numbers]:
-        """A dict of columns for `pandas.DataFrame`: evenly spaced rows, and one for each event."""
-        return self._columns(self._rows(points), self._shown(show), derivatives, determinant)
+        """A dict of columns for `pandas.DataFrame`: evenly spaced rows, and one for each event.
+
+        What is left out is as `Model.trace` was told: by default 21 points and every quantity.
+        """
+        layout = self._layout.changed(
+            points=points,
+            show=show,
+            derivatives=derivatives,
+            determinant=determinant,
+            stability=stability,
+        )
+        return self._columns(self._rows(layout.points), layout)
 
     def plot(self, show: Names = None) -> "Figure":
         """A Matplotlib figure, with the regimes shaded and the events marked."""
         from comstat.results.trace_figure import figure
 
-        return figure(self, show)
+        return figure(self, self._layout.changed(show=show).show)
 
-    def to_dict(
-        self,
-        points: int = 21,
-        *,
-        show: Names = None,
-        derivatives: bool = False,
-        determinant: bool = False,
-    ) -> dict[str, Any]:
-        """The JSON document, with the rows of `table`."""
-        return _in_full(
-            self._document(points, show=show, derivatives=derivatives, determinant=determinant),
-            self._digits,
-        )
+    def to_dict(self, points: int | None = None, **options: Any) -> dict[str, Any]:
+        """The JSON document, with the rows and options of `table`."""
+        return _in_full(self._document(points, **options), self._digits)
 
-    def _document(
-        self,
-        points: int = 21,
-        *,
-        show: Names = None,
-        derivatives: bool = False,
-        determinant: bool = False,
-    ) -> dict[str, Any]:
+    def _document(self, points: int | None = None, **options: Any) -> dict[str, Any]:
         """The same with arrays for columns, and events that look their values up when read."""
-        show = show if show is None or isinstance(show, str) else list(show)
-        rows, shown = self._rows(points), self._shown(show)
-        columns = self._columns(rows, shown, derivatives, determinant)
+        layout = self._layout.changed(points=points, **options)
+        rows, shown = self._rows(layout.points), self._shown(layout.show)
+        columns = self._columns(rows, layout)
         names = self._problem.reported.named(shown)
         places = [number for number, row in enumerate(rows) for _ in row.marks]
         regime, regimes = summary.regimes(self._run, rows)
         residual, dropped = self._residuals(rows)
         document = self._heading(self._problem.name) | {
             "parameter": self.parameter,
-            "columns": {n: plain_list(c, self._digits) for n, c in columns.items()}
+            "columns": {
+                n: plain_list(c, self._digits if c.dtype == object else None)
+                for n, c in columns.items()
+            }
             if self._digits
             else columns,
             "regime": regime,
@@ -150,6 +208,7 @@ class Trace(Result):
             "dropped": {name: plain(largest) for name, largest in dropped.items()},
             "max_residual": plain(residual),
             "steps": self.steps,
+            **self._answers(names),
         }
         if not residual <= RESIDUAL_TOLERANCE and rows:
             miss = (
@@ -163,13 +222,21 @@ class Trace(Result):
                     "message": f"{miss} The model is too near singular to trust.",
                 }
         if self._run.stepping.branches and not self._run.is_branch:
-            options: dict[str, Any] = {
-                "show": show,
-                "derivatives": derivatives,
-                "determinant": determinant,
-            }
-            document["branches"] = [branch._document(points, **options) for branch in self.branches]
+            document["branches"] = [branch._document(**vars(layout)) for branch in self.branches]
         return document
+
+    def _answers(self, names: list[str]) -> dict[str, Any]:
+        answers: dict[str, Any] = {}
+        if self._questions.signs:
+            answers["signs"] = trace_findings.plain_signs(self.signs, names, self._digits)
+        if self._questions.decompose:
+            answers["contributions"] = trace_findings.plain_shares(self.contributions, names)
+            answers["contributions_by_regime"] = [
+                stretch
+                | {"contributions": trace_findings.plain_shares(stretch["contributions"], names)}
+                for stretch in self.contributions_by_regime
+            ]
+        return answers
 
     def __repr__(self) -> str:
         from comstat.report.text import as_text
@@ -187,21 +254,16 @@ class Trace(Result):
 
         return PreciseReader(run.path, self._digits)
 
-    def _shown(self, show: Names) -> Ints:
-        if show is not None:
-            from comstat.system.names import split_names
+    @cached_property
+    def _stability(self) -> "Stability":
+        from comstat.analysis.stability import Stability
 
-            names = split_names(show) if isinstance(show, str) else show
-            show = [
-                n for n in names if n != self.parameter or self._problem.reported.get(n) is not None
-            ]
-        return self._problem.reported.matching(show)
+        return self._findings.stability or Stability(self._reader.path)
+
+    def _shown(self, show: Names) -> Ints:
+        return self._layout.changed(show=show).shown(self._problem.reported, [self.parameter])
 
     def _rows(self, points: int) -> list[Row]:
-        if not isinstance(points, int | np.integer) or not 2 <= points <= MOST_POINTS:
-            raise ModelError(
-                f"The number of points must be a whole number from 2 to {MOST_POINTS:,}."
-            )
         if self._run.path is None:
             return []
         rows = find_rows(self._run.path, summary.grid(self._run, points))
@@ -237,26 +299,28 @@ class Trace(Result):
         )
         return Solution(state)
 
-    def _columns(
-        self, rows: list[Row], shown: Ints, derivatives: bool, determinant: bool
-    ) -> dict[str, Numbers]:
+    def _columns(self, rows: list[Row], layout: Layout) -> dict[str, Numbers]:
+        shown = self._shown(layout.show)
         names = [self.parameter, *self._problem.reported.named(shown)]
         if not rows:
             return {name: np.zeros(0) for name in names}
         reader = self._reader
         wanted = np.append(reader.system.inputs - 1, reader.columns[shown])
         columns = dict(zip(names, reader.table(rows, wanted).T, strict=True))
-        if derivatives:
+        if layout.derivatives:
             slopes = np.array([reader.slopes(row)[wanted[1:]] for row in rows]).T
             columns |= {
                 f"d{name}/d{self.parameter}": column
                 for name, column in zip(names[1:], slopes, strict=True)
             }
-        if determinant:
+        if layout.determinant:
             found = [reader.determinant(row) for row in rows]
             columns["det(J)"] = np.array(found, object if self._digits else float)
             columns["sign(det)"] = np.array([number.sign for number in found])
             columns["log10|det|"] = np.array([number.log10 for number in found])
+        if layout.stability:
+            counts = np.array([self._stability.unstable(row.place) for row in rows])
+            columns["(unstable)" if "unstable" in columns else "unstable"] = counts
         return columns
 
     def _residuals(self, rows: list[Row]) -> tuple[float, dict[str, float]]:

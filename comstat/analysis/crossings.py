@@ -1,0 +1,84 @@
+"""Where quantities pass through given values."""
+
+import math
+from collections.abc import Iterator, Mapping
+from functools import partial
+from itertools import pairwise
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from comstat.analysis.runs import VOID, Runs
+from comstat.analysis.survey import sections
+from comstat.errors import ModelError
+from comstat.path.path import Path
+from comstat.path.pieces import Mark, Place
+from comstat.run.reading import reported_rows, with_outputs
+from comstat.system.problem import Problem
+from comstat.tape.program import to_multiprecision
+
+Watch = tuple[int, Any]
+"""A position among the reported quantities, and a value as it was given."""
+
+JUMP = 1e-3
+"""A quantity that misses the value by this share of its range has jumped over it."""
+
+
+def watches(problem: Problem, watch: Mapping[str, Any]) -> list[Watch]:
+    """Each element of each name, at each of its values."""
+    found = []
+    for name, values in watch.items():
+        if problem.reported.get(name) is None and problem.parameters.get(name) is not None:
+            raise ModelError(f"{name} is a parameter; only variables and outputs can be watched.")
+        levels = np.ravel(np.asarray(values, object)).tolist()
+        if not levels or not all(isinstance(v, Real) and math.isfinite(v) for v in levels):
+            raise ModelError(f"{name} must be watched at finite numbers, not at {values!r}.")
+        found += [
+            (p, level) for p in problem.reported.matching([name]).tolist() for level in levels
+        ]
+    return list(dict.fromkeys(found))
+
+
+def crossings(path: Path, watched: list[Watch]) -> Iterator[Mark]:
+    """A quantity that comes to rest on its value has one event there, and one where it leaves."""
+    positions = np.array([position for position, _ in watched])
+    rows, levels = reported_rows(path.system)[positions], np.array([float(v) for _, v in watched])
+    runs, reach = Runs(len(rows)), np.zeros(len(rows))
+    for section in sections(path, rows):
+        gaps = section.polynomials.copy()
+        gaps[:, 0] -= levels
+        runs.add(section, gaps, section.accuracy * section.sizes)
+        reach = np.fmax(reach, np.fmax(np.abs(gaps[:, 0]), np.abs(gaps.sum(axis=1))))
+    for (position, level), row, sides, span in zip(
+        watched, rows.tolist(), runs.finished(), reach, strict=True
+    ):
+        name = path.system.problem.reported.names[position]
+        for before, after in pairwise(sides):
+            place = after.start
+            if VOID in (before.sign, after.sign) or _miss(path, place, row, level) > JUMP * span:
+                continue
+            verb = "leaves" if not before.sign else "crosses" if after.sign else "reaches"
+            details = {"value": float(level), "message": f"{name} {verb} {float(level):.10g}"}
+            yield Mark(
+                "crossing",
+                place,
+                path.parameter_at(place),
+                name,
+                details,
+                partial(_gap, row, level),
+            )
+
+
+def _miss(path: Path, place: Place, row: int, level: Any) -> float:
+    """The lesser distance from the value, on the two sides of a place."""
+    values = [
+        with_outputs(path.system, path.z_at(side), path.pieces[side.piece].leg.sides)[row]
+        for side in {place, path.before(place)}
+    ]
+    return float(np.abs(np.array(values) - float(level)).min())
+
+
+def _gap(row: int, level: Any, reader: Any, place: Place, z: Any, rates: Any) -> Any:
+    sides = reader.refiner.sides(reader.path.basis(reader.path.pieces[place.piece].leg))
+    return with_outputs(reader.refiner.system, z, sides)[row] - to_multiprecision(level)

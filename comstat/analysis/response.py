@@ -1,0 +1,42 @@
+"""How a solution moves when one thing is nudged and others are held."""
+
+import numpy as np
+
+from comstat.linear.lu import solve
+from comstat.system.system import Point, System
+from comstat.tape import sweeps
+from comstat.tape.arrays import EPSILON, Floats, Ints
+
+
+class Response:
+    """One factorisation of some rows, one for each element of z, that serves every nudge."""
+
+    def __init__(
+        self, system: System, point: Point, rows: Ints, must_be_regular: bool = False
+    ) -> None:
+        """With `must_be_regular`, a poor pivot is used and not skipped."""
+        self.system, self.point = system, point
+        matrix = system.matrix(point, rows)
+        self._factors = system.factor(matrix, EPSILON) if must_be_regular else system.factor(matrix)
+        self.is_regular = bool(self._factors.diagonal.all())
+
+    def move(self, slot: int) -> Floats:
+        """The change in z that raises the row in this slot by 1, and keeps the others."""
+        right_side = np.zeros(self.system.size)
+        right_side[slot] = 1.0
+        return solve(self._factors, right_side)[: self.system.inputs]
+
+    def effects(self, move: Floats) -> tuple[Floats, Floats]:
+        """The changes in z and the outputs, and in the System's rows, that go with a move."""
+        system = self.system
+        system.focus(self.point)
+        change = np.zeros(len(system.code.op))
+        change[: system.inputs] = move
+        with np.errstate(invalid="ignore", over="ignore"):
+            sweeps.propagate(system.code, change)
+        return np.concatenate([move, change[system.program.outputs]]), change[system.pattern.roots]
+
+
+def parameter_rows(system: System) -> Ints:
+    """The rows that hold the moving parameters."""
+    return np.arange(system.first_coordinate + system.unknowns, system.first_kink)

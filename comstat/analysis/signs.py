@@ -1,0 +1,109 @@
+"""The intervals on which each quantity rises with the parameter, falls, or is constant."""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from comstat.analysis.runs import VOID, Run, Runs
+from comstat.analysis.survey import MARGIN, sections
+from comstat.path.path import Path
+from comstat.path.pieces import Mark, Place
+from comstat.run.reading import reported_rows, with_outputs
+from comstat.tape.arrays import Ints
+
+SYMBOLS = {1: "+", -1: "-", 0: "0"}
+
+
+class Span(NamedTuple):
+    start: Place
+    end: Place
+    sign: str
+
+
+@dataclass(frozen=True)
+class Signs:
+    spans: dict[str, list[Span]]
+    """A quantity has none where it is undefined or not unique."""
+    extrema: list[Mark]
+
+
+def find_signs(path: Path, positions: Ints) -> Signs:
+    """For these of the reported quantities."""
+    rows = reported_rows(path.system)[positions]
+    runs = Runs(len(rows))
+    for section in sections(path, rows):
+        slopes = section.polynomials[:, 1:] * np.arange(1, section.polynomials.shape[1])
+        runs.add(section, slopes, MARGIN * section.accuracy * section.sizes * section.travel)
+    folds = [mark.place for mark in path.marks if mark.kind == "fold"]
+    signs = Signs({}, [])
+    names = path.system.problem.reported.named(positions)
+    for name, row, moves in zip(names, rows.tolist(), runs.finished(), strict=True):
+        moves = _snapped(path, _without_pauses(path, moves), folds)
+        signs.spans[name] = list(_spans(path, moves, folds))
+        signs.extrema.extend(
+            _extremum(path, name, row, after)
+            for before, after in pairwise(moves)
+            if before.sign * after.sign == -1 and after.start not in folds
+        )
+    return signs
+
+
+def _without_pauses(path: Path, moves: list[Run]) -> list[Run]:
+    """To stand still only while the parameter does is not to be constant."""
+    kept: list[Run] = []
+    ends = [*(move.start.piece for move in moves[1:]), len(path.pieces)]
+    for move, end in zip(moves, ends, strict=False):
+        is_pause = move.sign == 0 and all(
+            path.pieces[i].vertical for i in range(move.start.piece, end)
+        )
+        if not (is_pause and len(moves) > 1) and not (kept and kept[-1].sign == move.sign):
+            kept.append(move if kept else Run(moves[0].start, move.sign))
+    return kept
+
+
+def _snapped(path: Path, moves: list[Run], folds: list[Place]) -> list[Run]:
+    """What depends on the parameter alone turns at a fold, up to rounding."""
+
+    def at_fold(place: Place) -> Place:
+        near = (fold for fold in folds if abs(fold.piece - place.piece) <= 1)
+        return next((fold for fold in near if _is_same(path, fold, place)), place)
+
+    return [Run(at_fold(move.start), move.sign) for move in moves] if folds else moves
+
+
+def _is_same(path: Path, first: Place, second: Place) -> bool:
+    here, there = path.z_at(first), path.z_at(second)
+    return bool((np.abs(here - there) <= 1e-9 * np.maximum(path.first.peak, np.abs(here))).all())
+
+
+def _spans(path: Path, moves: list[Run], folds: list[Place]) -> Iterator[Span]:
+    """A move along the path is a rise or a fall by the way that the parameter is going."""
+    starts = [move.start for move in moves]
+    cuts = sorted({*starts, *folds, path.last})
+    if len(cuts) == 1:
+        cuts *= 2
+    for start, end in pairwise(cuts):
+        number = bisect_right(starts, start) - 1
+        if number >= 0 and moves[number].sign != VOID:
+            heading = int(path.interval.heading) * (-1) ** bisect_right(folds, start)
+            gain = path.parameter_at(end) - path.parameter_at(start)
+            if abs(gain) > path.resolution(path.parameter_at(start)):
+                heading = 1 if gain > 0 else -1
+            yield Span(start, end, SYMBOLS[moves[number].sign * heading])
+
+
+def _extremum(path: Path, name: str, row: int, after: Run) -> Mark:
+    place = after.start
+    value = with_outputs(path.system, path.z_at(place), path.pieces[place.piece].leg.sides)[row]
+    details = {"to": "maximum" if after.sign < 0 else "minimum", "value": float(value)}
+    return Mark("extremum", place, path.parameter_at(place), name, details, partial(_rate, row))
+
+
+def _rate(row: int, reader: Any, place: Place, z: Any, rates: Any) -> Any:
+    outputs = reader.refiner.system.program.outputs
+    return rates()[row if row < len(z) else outputs[row - len(z)]]

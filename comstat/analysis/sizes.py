@@ -1,0 +1,34 @@
+"""How large each quantity's terms are, which tells a small change from a rounding error."""
+
+import numpy as np
+
+from comstat.system.scaling import weigh
+from comstat.system.system import Point, System
+from comstat.tape.arrays import Floats
+from comstat.tape.jacobian import differentiate_rows, empty_jacobian, find_pattern
+
+TERMS = 1e-3
+"""Rounding in an output's own operations is this much smaller than the error of the path."""
+
+
+class Sizes:
+    """A variable's size is its scale. An output's is Σ|∂output/∂z|·scale(z), as a row's weight is."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        if len(system.program.outputs):
+            self._pattern = find_pattern(system.code, system.program.outputs)
+
+    def at(self, point: Point) -> Floats:
+        """For z and then the outputs."""
+        system, outputs = self.system, self.system.program.outputs
+        scale = point.scale[: system.inputs]
+        if not len(outputs):
+            return scale
+        system.focus(point)
+        jacobian = empty_jacobian(self._pattern, np.dtype(float))
+        with np.errstate(invalid="ignore", over="ignore"):
+            differentiate_rows(system.code, self._pattern, jacobian)
+            jacobian = jacobian._replace(given=TERMS * jacobian.given)
+            weight = weigh(self._pattern, jacobian, np.pad(scale, (0, self._pattern.hidden)))
+        return np.concatenate([scale, weight[: len(outputs)]])

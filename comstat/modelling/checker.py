@@ -1,0 +1,230 @@
+"""What the function `checks` of a model's file is given."""
+
+import inspect
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from comstat.analysis.validation import Comparison, compared
+from comstat.errors import ModelError, SolveError
+from comstat.modelling.expression import Expression
+from comstat.modelling.model import Given, Model, _ends, _mapping
+from comstat.results.solution import Solution
+from comstat.results.trace import Trace
+from comstat.tape.arrays import no_nodes
+from comstat.tape.program import Program
+
+LARGEST_FOR_ADJOINT = 500
+
+
+class Checker:
+    """Compares a model with closed forms and tables, and keeps the outcomes.
+
+    A `tolerance` is absolute. Without one, values must agree to nine digits. Each method takes
+    `source=` for where the expected values come from, and `model=` for another than the file's.
+    """
+
+    def __init__(self, case: str, build: Callable[[], Model]) -> None:
+        self._case, self._build = case, build
+        self._method: str | None = None
+        self._comparisons: list[Comparison] = []
+        self.source = ""
+        """The source of the checks that follow, unless one names its own."""
+
+    @cached_property
+    def model(self) -> Model:
+        """The file's model, with its default options."""
+        return self._build()
+
+    def equal(
+        self,
+        what: str,
+        expected: Any,
+        found: Any,
+        tolerance: float | None = None,
+        *,
+        source: str | None = None,
+    ) -> None:
+        """Compare numbers, arrays or text. A dict of expected values is looked up by name in `found`."""
+        if isinstance(expected, Mapping):
+            for name, value in expected.items():
+                self.equal(f"{name} {what}".strip(), value, found[name], tolerance, source=source)
+        else:
+            self._record(compared(what, expected, found, tolerance), source)
+
+    def paths(
+        self,
+        name: Any,
+        to: Any = None,
+        given: Given = None,
+        *,
+        model: Model | None = None,
+        status: str = "completed",
+        **options: Any,
+    ) -> Iterator[Trace]:
+        """The path of `Model.trace` by the Taylor method, then by the adjoint method if that applies.
+
+        Checks made in the loop are labelled with the method. A path that ends with another
+        `status` fails, and is not yielded.
+        """
+        model, methods = model or self.model, [options.pop("method", "taylor")]
+        is_chosen = methods != ["taylor"] or "step" in options or "branches" in options
+        try:
+            for method in methods:
+                path = model.trace(name, to, given, method=method, **options)
+                self._method = path._run.stepping.method
+                if path.status != status:
+                    self.equal("the path's status", status, f"{path.status}: {path.message}")
+                    continue
+                if method == "taylor" and not is_chosen and _suits_adjoint(path):
+                    methods.append("adjoint")
+                yield path
+        finally:
+            self._method = None
+
+    def closed_form(
+        self,
+        forms: Mapping[str, Any],
+        name: Any = None,
+        to: Any = None,
+        given: Given = None,
+        *,
+        tolerance: float | None = None,
+        source: str | None = None,
+        model: Model | None = None,
+        **options: Any,
+    ) -> None:
+        """Compare with formulas on the rows of a path, or without `name` at the solution.
+
+        A formula is a number, an expression, or a function whose arguments are named after
+        parameters and variables. A key may also be a column such as `dk/drho` or `det(J)`.
+        """
+        model = model or self.model
+        forms = _mapping(forms)
+        if name is None:
+            solution = model.solve(given, **options)
+            for key, form in forms.items():
+                self.equal(
+                    f"{key}{_where(_mapping(given))}",
+                    _value(model, form, solution),
+                    solution[key],
+                    tolerance,
+                    source=source,
+                )
+            return
+        moving = " and ".join(_ends(name, to))
+        for path in self.paths(name, to, given, model=model, **options):
+            rows = path._rows(path._layout.points)
+            solutions = [path._solution(row) for row in rows]
+            labels = [f"{path.parameter} = {row.at:.6g}" for row in rows]
+            for key, form in forms.items():
+                found = _along(path, key, solutions)
+                expected = np.array(
+                    [np.broadcast_to(_value(model, form, s), found.shape[1:]) for s in solutions]
+                )
+                self._record(
+                    compared(f"{key} over {moving}", expected, found, tolerance, labels), source
+                )
+
+    def table(
+        self,
+        columns: Mapping[str, Sequence[Any]],
+        tolerance: float | None = None,
+        *,
+        source: str | None = None,
+        model: Model | None = None,
+    ) -> None:
+        """Compare with a table, such as `read_table` gives, cell by cell.
+
+        The columns that name parameters say where each row is; it is reached along a path from the
+        model's own values. In the other columns an empty cell, or None, is passed over.
+        """
+        model = model or self.model
+        cells = {name: _cells(name, columns[name]) for name in columns}
+        problem = model._problem()
+        parameters = [name for name in cells if problem.parameters.get(name) is not None]
+        if len({len(column) for column in cells.values()}) != 1 or len(parameters) == len(cells):
+            raise ModelError(
+                "A table needs columns of one length, and one of a variable or output."
+            )
+        for row in zip(*cells.values(), strict=True):
+            expected = {name: cell for name, cell in zip(cells, row, strict=True) if cell == cell}
+            given = {name: expected.pop(name) for name in parameters if name in expected}
+            for solution in self._solutions(model, given):
+                self.equal(_where(given).strip(), expected, solution, tolerance, source=source)
+
+    def _solutions(self, model: Model, given: dict[str, Any]) -> Iterator[Solution]:
+        problem = model._problem()
+        is_moved = any(problem.tape.value[node] != v for node, v in problem.settings(given).items())
+        if is_moved and model.trace(given).status == "completed":
+            for path in self.paths(given, model=model):
+                yield path.at(path._run.interval.end)
+            return
+        try:
+            yield model.solve(given)
+        except SolveError as error:
+            self.equal(f"the status{_where(given)}", "completed", f"unsolved: {error}")
+
+    def _record(self, fields: dict[str, Any], source: str | None) -> None:
+        self._comparisons.append(
+            Comparison(self._case, **fields, source=source or self.source, method=self._method)
+        )
+
+
+def _suits_adjoint(path: Trace) -> bool:
+    """That method needs a Jacobian that is small, and regular all along."""
+    run = path._run
+    return bool(
+        run.path
+        and run.system.unknowns <= LARGEST_FOR_ADJOINT
+        and path.status in ("completed", "diverged", "domain")
+        and not any(mark.kind in ("fold", "vertical", "branch") for mark in run.path.marks)
+        and not any(piece.is_hop or piece.leg.not_unique for piece in run.path.pieces)
+        and all(path._reader.determinant(row).sign for row in path._rows(2))
+    )
+
+
+def _along(path: Trace, key: str, solutions: list[Solution]) -> Any:
+    if key not in solutions[0] and ("/d" in key or "det" in key or key == "unstable"):
+        table = path.table(
+            derivatives="/d" in key, determinant="det" in key, stability=key == "unstable"
+        )
+        if key in table:
+            return table[key]
+    return np.array([solution[key] for solution in solutions])
+
+
+def _value(model: Model, form: Any, solution: Solution) -> Any:
+    if isinstance(form, Expression):
+        if form.tape is not model._declared.tape:
+            raise ModelError("The closed form is an expression of another model's symbols.")
+        tape = form.tape.fork()
+        for _, names, nodes in [*model._declared.parameters, *model._declared.variables]:
+            tape.value[nodes.ravel()] = [solution[name] for name in names]
+        program = Program(tape, no_nodes(), form.array.ravel(), no_nodes())
+        return program.evaluate(np.zeros(0))[program.essential].reshape(form.shape)
+    if not callable(form):
+        return form
+    arguments = inspect.signature(form).parameters
+    return form(**{name: solution[name] for name, a in arguments.items() if a.default is a.empty})
+
+
+def _cells(name: str, column: Any) -> list[float]:
+    try:
+        return [np.nan if cell is None else float(cell) for cell in column]
+    except (TypeError, ValueError):
+        raise ModelError(f"The column {name} of the table must be a list of numbers.") from None
+
+
+def _where(given: Mapping[str, Any]) -> str:
+    return (
+        " at "
+        + ", ".join(
+            f"{name} = {value:.8g}" if np.ndim(value) == 0 else name
+            for name, value in given.items()
+        )
+        if given
+        else ""
+    )

@@ -1,0 +1,170 @@
+"""Derivatives at one equilibrium."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from comstat.analysis.local import Slopes, local_slopes
+from comstat.errors import ModelError, SolveError, listing
+from comstat.results.base import Result, plain, plain_list
+from comstat.results.solution import Solution
+from comstat.results.values import Values
+from comstat.run import solving
+from comstat.run.state import State, state_of
+from comstat.system import determinant as jacobians
+from comstat.system.determinant import Adjoint, Determinant
+from comstat.system.names import Group, split_names
+from comstat.system.problem import Problem
+from comstat.system.system import Point
+from comstat.tape.arrays import Floats, Ints
+
+SMALL = 100
+"""The most unknowns for which the document holds the adjoint."""
+MOST_DERIVATIVES = 50_000_000
+
+
+class ByParameter(Values):
+    """Like `Values`, with the parameter's axes last."""
+
+    def __getitem__(self, name: str) -> Any:
+        found = self._numbers[..., Values(self._names, np.arange(len(self._names)))[name]]
+        return found if found.ndim else float(found)
+
+    def __repr__(self) -> str:
+        return repr({name: self[name] for name in self})
+
+
+class Derivatives(Mapping[str, ByParameter]):
+    """`d["k"]["rho"]` is a float, and `d["w"]["tariff"]` an array with a row for each wage."""
+
+    def __init__(self, quantities: Group, parameters: Group, matrix: Floats) -> None:
+        self._rows, self._parameters = Values(quantities, matrix), parameters
+
+    def __getitem__(self, name: str) -> ByParameter:
+        return ByParameter(self._parameters, self._rows[name])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._rows)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+    def _plain(self) -> dict[str, dict[str, Any]]:
+        names = self._parameters.names
+        rows = (dict(zip(names, plain_list(row), strict=True)) for row in self._rows._numbers)
+        return dict(zip(self, rows, strict=True))
+
+
+class Local(Result):
+    """How an equilibrium responds to small changes. What has no derivative has NaN."""
+
+    def __init__(
+        self, state: State, point: Point, quantities: Group, parameters: Group, slopes: Slopes
+    ) -> None:
+        self._state, self._point, self._is_on_corner = state, point, slopes.left is not None
+        self.solution = Solution(state)
+        self.values = Values(quantities, np.array([self.solution[n] for n in quantities.names]))
+        self.derivatives = Derivatives(quantities, parameters, slopes.right)
+        """For a rise in the parameter."""
+        left = slopes.right if slopes.left is None else slopes.left
+        self.left_derivatives = Derivatives(quantities, parameters, left)
+        """For a fall. They differ only on a corner or a kink."""
+        levels = self.values._numbers[:, None]
+        shares = state.system.problem.tape.value[parameters.nodes] / np.where(
+            levels == 0, np.nan, levels
+        )
+        self.elasticities = Derivatives(quantities, parameters, slopes.right * shares)
+        """For a rise. A quantity that is 0 has none."""
+        self.status, self.message = state.status, _message(quantities, parameters, slopes)
+
+    @cached_property
+    def determinant(self) -> Determinant:
+        """The Jacobian's. It has the attributes `sign` and `log10`, in case it overflows."""
+        return jacobians.determinant(self._state.system, self._point, self._state.regime)
+
+    @cached_property
+    def adjoint(self) -> Adjoint:
+        """The Jacobian's classical adjoint: an array whose `rows` and `columns` have names."""
+        return jacobians.adjoint(self._state.system, self._point, self._state.regime)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document."""
+        state = self._state
+        document = self.solution.to_dict(list(self.values)) | {"message": self.message}
+        document["derivatives"] = self.derivatives._plain()
+        document["elasticities"] = self.elasticities._plain()
+        if self._is_on_corner:
+            document["left_derivatives"] = self.left_derivatives._plain()
+        document["determinant"] = plain(self.determinant)
+        document["determinant_sign"] = self.determinant.sign
+        document["determinant_log10"] = plain(self.determinant.log10)
+        if len(jacobians.free_part(state.system, state.regime)[0]) <= SMALL:
+            values = [plain_list(row) for row in np.asarray(self.adjoint)]
+            document["adjoint"] = {
+                "rows": self.adjoint.rows,
+                "columns": self.adjoint.columns,
+                "values": values,
+            }
+        return document
+
+
+def local(
+    problem: Problem,
+    settings: Mapping[int, Any],
+    wrt: list[str],
+    how: solving.Starting,
+    show: str | Iterable[str] | None,
+) -> Local:
+    positions = np.concatenate([problem.find_parameter(name).ravel() for name in wrt])
+    parameters = _part(problem.parameters, positions[positions >= 0])
+    shown = np.unique(problem.reported.matching(show))
+    if len(shown) * len(parameters) > MOST_DERIVATIVES:
+        raise ModelError(
+            f"That is {len(shown) * len(parameters):,} derivatives, and the limit is "
+            f"{MOST_DERIVATIVES:,}. Choose fewer with --wrt and --show."
+        )
+    system, attempt = solving.solve(problem, settings, how)
+    state = state_of(system, attempt)
+    if attempt.basis is None:
+        raise SolveError(state.message, Solution(state))
+    slopes = local_slopes(attempt.point, attempt.basis, parameters.nodes, shown)
+    return Local(state, attempt.point, _part(problem.reported, shown), parameters, slopes)
+
+
+def parameter_names(parameters: Group, wrt: Any) -> list[str]:
+    """The names that `wrt` means, from text, symbols or a list of them; `*` is a wildcard."""
+    if wrt is None:
+        wrt = "*"
+    asked = (
+        split_names(wrt) if isinstance(wrt, str) else wrt if type(wrt) in (list, tuple) else [wrt]
+    )
+    names: list[str] = []
+    for name in (str(getattr(symbol, "name", symbol)) for symbol in asked):
+        try:
+            names += parameters.named(parameters.matching([name])) if "*" in name else [name]
+        except ModelError:
+            raise ModelError(f"No parameter matches {name}.") from None
+    if not all(names) or not names:
+        raise ModelError("Name the parameters to differentiate by, as in local('rho').")
+    return names
+
+
+def _part(group: Group, positions: Ints) -> Group:
+    return group.subset(np.isin(np.arange(len(group)), positions))
+
+
+def _message(quantities: Group, parameters: Group, slopes: Slopes) -> str:
+    sentences = [f"Derivatives with respect to {listing(parameters.names)}."]
+    if slopes.left is not None:
+        sentences.append("The solution is on a corner, so a rise and a fall may differ.")
+    if lacking := quantities.named(np.flatnonzero(~np.isfinite(slopes.right).all(axis=1))):
+        sentences.append(
+            f"Some of {listing(lacking)} are missing: the value is not unique, its slope is "
+            "infinite, or there is no solution on that side."
+        )
+    return " ".join(sentences)

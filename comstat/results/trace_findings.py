@@ -1,0 +1,89 @@
+"""The signs and contributions of a path, as the plain values of its document."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from comstat.errors import listing
+from comstat.path.path import Path
+from comstat.path.pieces import Place
+from comstat.results.base import plain
+from comstat.results.event import Event
+from comstat.run import summary
+from comstat.run.rows import Row
+from comstat.run.solving import warn
+from comstat.run.tracing import Run
+from comstat.tape.arrays import Floats
+
+if TYPE_CHECKING:
+    from comstat.analysis.decomposition import Decomposition
+    from comstat.analysis.signs import Signs
+
+Shares = dict[str, dict[str, float]]
+
+
+def sign_intervals(
+    signs: "Signs", path: Path, events: Iterable[Event]
+) -> dict[str, list[dict[str, Any]]]:
+    """An interval that ends at an event has that event's own value of the parameter."""
+    known = {event._mark.place: event.at for event in events}
+
+    def at(place: Place) -> Any:
+        return known[place] if place in known else path.parameter_at(place)
+
+    return {
+        name: [{"from": at(start), "to": at(end), "sign": sign} for start, end, sign in spans]
+        for name, spans in signs.spans.items()
+    }
+
+
+def contributions(
+    decomposition: "Decomposition", run: Run, rows: list[Row]
+) -> tuple[Shares, list[dict[str, Any]]]:
+    """The totals, and the parts on each stretch between corners or kinks. `rows` include all events."""
+    names = run.system.problem.reported.named(decomposition.positions)
+
+    def named(amounts: Floats) -> Shares:
+        by_cause = (dict(zip(decomposition.causes, row, strict=True)) for row in amounts.tolist())
+        return dict(zip(names, by_cause, strict=True))
+
+    switches = [row for row in rows[1:-1] if any(m.kind in ("corner", "kink") for m in row.marks)]
+    ends = [rows[0], *switches, rows[-1]]
+    amounts = decomposition.between([Place(0, 0.0), *(row.place for row in ends[1:])])
+    stretches = [
+        {"regime": regime, "from": first.at, "to": last.at, "contributions": named(part)}
+        for regime, (first, last), part in zip(
+            summary.regimes(run, ends)[0], pairwise(ends), amounts, strict=False
+        )
+    ]
+    if undefined := [names[i] for i in np.flatnonzero(decomposition.is_undefined)]:
+        warn(
+            f"The change in {listing(undefined)} cannot be split: somewhere on the path it jumps, "
+            "or has no derivative with respect to one parameter alone."
+        )
+    if decomposition.is_on_corner:
+        warn(
+            "The path runs along a corner, so the split is not unique. The contributions are "
+            "those of the regime on one side of it."
+        )
+    return named(amounts.sum(axis=0)), stretches
+
+
+def plain_signs(signs: dict[str, Any], names: list[str], digits: int | None) -> dict[str, Any]:
+    return {
+        name: [
+            span | {end: plain(span[end], digits) for end in ("from", "to")} for span in signs[name]
+        ]
+        for name in names
+        if name in signs
+    }
+
+
+def plain_shares(shares: Shares, names: list[str]) -> dict[str, Any]:
+    return {
+        name: {cause: plain(amount) for cause, amount in shares[name].items()}
+        for name in names
+        if name in shares
+    }
