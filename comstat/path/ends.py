@@ -63,33 +63,33 @@ class Runaway:
         self._sizes = first.peak[:-1].copy()
         self._near: _Spell | None = None
         self._still: _Spell | None = None
-        self._growth = 1.0
+        self.growth = 1.0
 
-    def record(self, point: Point) -> None:
-        alpha, scale = float(point.z[-1]), float(point.scale[len(point.z) - 1])
-        self._growth = float((np.abs(point.z[:-1]) / self._sizes).max())
+    def record(self, point: Point, alpha: float) -> None:
+        scale = float(point.scale[len(point.z) - 1])
+        self.growth = float((np.abs(point.z[:-1]) / self._sizes).max())
         if self._near is None or abs(alpha - self._near.alpha) > 1e-8 * scale:
-            self._near = _Spell(alpha, self._growth)
+            self._near = _Spell(alpha, self.growth)
         if self._still is None or abs(alpha - self._still.alpha) > 1e-12 * scale:
-            self._still = _Spell(alpha, self._growth)
+            self._still = _Spell(alpha, self.growth)
         self._near.steps += 1
         self._still.steps += 1
 
     def culprit(self, point: Point) -> int:
         return int((np.abs(point.z[:-1]) / self._sizes).argmax())
 
-    def is_certain(self, vertical: bool) -> bool:
+    def is_certain(self, vertical: bool, straight: bool) -> bool:
         """Patience is needed, since a path may stand still for long and then go on."""
         still = self._still
-        if still and self._growth > 1e8 * max(still.growth, 1.0):
+        if still and self.growth > (1e4 if straight else 1e8) * max(still.growth, 1.0):
             return True
         return bool(still and not vertical and still.steps > 40 and self.explains_stall())
 
     def explains_stall(self) -> bool:
         """Whether growth went on, step after step, until the numbers gave out."""
         near = self._near
-        kept_on = near and near.steps >= 3 and self._growth >= 1.05 * max(near.growth, 1.0)
-        return bool(kept_on) or self._growth > 1e250
+        kept_on = near and near.steps >= 3 and self.growth >= 1.05 * max(near.growth, 1.0)
+        return bool(kept_on) or self.growth > 1e250
 
 
 @dataclass

@@ -28,7 +28,8 @@ def adaptive(equations: CompleteSystem, interval: Interval) -> Iterator[Step]:
         point = equations.system.linearise(
             np.append(state[:n], alpha), equations.point, equations.basis.sides
         )
-        floor = np.full(len(state), 1e-2 * RELATIVE_TOLERANCE * np.abs(state[n:]).max())
+        floor = np.full(len(state), 1e-2 * RELATIVE_TOLERANCE * np.abs(state[n:-1]).max(initial=0))
+        floor[-1] = 1e-2 * RELATIVE_TOLERANCE
         floor[:n] = 1e-2 * RELATIVE_TOLERANCE * point.scale[:n]
         solver = DOP853(
             equations.rates,

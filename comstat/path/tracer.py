@@ -165,9 +165,13 @@ class Tracer:
             * stretch.length
             / frame.point.scale[stretch.driver]
         )
-        if moves.max() > 1e-12 * min(travel, 1.0) * frame.point.scale[last]:
+        # Once the variables have grown, the parameter's rounding error has grown with them.
+        growth = 1.0 if self._junction else max(1.0, self._runaway.growth / 100)
+        if moves.max() > 1e-12 * min(travel, 1.0) * frame.point.scale[last] * growth:
             return False
         alpha[1:] = 0
+        if pieces and pieces[-1].vertical:
+            alpha[0] = pieces[-1].alpha[0]
         return True
 
     def _find_exit(self, stretch: Stretch, s: float, at_event: bool) -> tuple[int, float]:
@@ -208,7 +212,7 @@ class Tracer:
         self._has_moved |= gain > self.path.resolution(self.interval.start)
         if distance(frame.point, self.stepper.point.z) > LENGTHS[-1]:
             self._hops = 0
-        self._runaway.record(self.stepper.point)
+        self._runaway.record(self.stepper.point, value_at(alpha, piece.end))
         if self._closes_loop(frame, stretch, piece, junction):
             return Ending("closed_loop", "the path meets itself, and never reaches the end.")
         return self.observer(self.path) if self.observer else None
@@ -346,23 +350,32 @@ class Tracer:
         return self._begin(frame)
 
     def _check_runaway(self, stretch: Stretch) -> Ending | None:
-        if not self._runaway.is_certain(self.path.pieces[-1].vertical):
+        piece = self.path.pieces[-1]
+        if not (piece.vertical or self._runaway.is_certain(False, False)):
+            return None
+        nodes = np.append(stretch.watched.node, np.arange(self.system.inputs))
+        terms = stretch.series[nodes, 1 : stretch.order + 1] * stretch.length ** np.arange(
+            1, stretch.order + 1
+        )
+        terms /= np.append(
+            stretch.watched.weight, self.stepper.frame.point.scale[: self.system.inputs]
+        )[:, None]
+        bend, rate = np.abs(terms[:, 1:]).max(axis=1), terms[: len(stretch.watched.sense), 0]
+        if not self._runaway.is_certain(
+            piece.vertical, bool(piece.vertical and bend.max() <= 1e-12)
+        ):
             return None
         # A row that falls in a straight line will still stop the variables, however far off.
-        rows = stretch.series[stretch.watched.node, :3] * stretch.watched.sense[:, None]
-        falling = -rows[:, 1] > 1e-9 * np.abs(rows[:, 2]) * stretch.length + 1e-30 * np.abs(
-            rows[:, 0]
-        )
-        straight = falling & (np.abs(rows[:, 2]) * stretch.length <= 1e-9 * -rows[:, 1])
-        return (
-            None
-            if (straight & (-rows[:, 1] > 1e-30 * stretch.watched.weight)).any()
-            else self._diverged()
-        )
+        falls = -rate * stretch.watched.sense > np.maximum(1e9 * bend[: len(rate)], 1e-11)
+        limits = self.system.upper if stretch.series[stretch.driver, 1] > 0 else self.system.lower
+        is_bounded = np.isfinite(limits[stretch.driver : stretch.driver + 1]).any()
+        return None if falls.any() or is_bounded else self._diverged()
 
     def _diverged(self) -> Ending:
         point, pieces = self.stepper.point, self.path.pieces
         culprit, limit = self._runaway.culprit(point), float(point.z[-1])
+        if pieces and pieces[-1].vertical:
+            limit = float(pieces[-1].alpha[0])
         _drop_tail(pieces, limit, 1e-7 * float(point.scale[self.system.inputs - 1]))
         if abs(limit) < 1e-12 * self.interval.least_scale:
             limit = 0.0

@@ -7,13 +7,15 @@ straight line to the point found consists of solutions, it is a vertical stretch
 
 import numpy as np
 
-from comstat.path.correct import settle
+from comstat.path.correct import distance, settle
 from comstat.start.interior import interior
 from comstat.start.newton import newton
 from comstat.system.basis import TIE, Basis
 from comstat.system.system import Point, System
 
 BEYOND = (1e-6, 1e-4)
+FARTHEST = 1e5
+"""Far enough out along a ray, any point looks like a solution."""
 
 
 def bridge(system: System, point: Point, heading: float) -> tuple[Point, Basis] | None:
@@ -24,7 +26,7 @@ def bridge(system: System, point: Point, heading: float) -> tuple[Point, Basis] 
         z[-1] += heading * share * point.scale[system.inputs - 1]
         for solver in (lambda: newton(system, z, 20), lambda: interior(system, z)):  # noqa: B023
             beyond = solver()
-            if beyond.basis is None:
+            if beyond.basis is None or distance(point, beyond.point.z) > FARTHEST:
                 continue
             start = system.linearise(beyond.point.z, point, beyond.basis.sides)
             back = settle(system, start, beyond.basis, border, here)
