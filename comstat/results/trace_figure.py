@@ -123,7 +123,14 @@ def _curves(trace: "Trace", shown: Ints) -> Curves:
 
 
 def _unstable(trace: "Trace", rows: list[Row]) -> Flags:
-    return np.zeros(len(rows), bool)
+    """The count of unstable roots changes only at events, so one place speaks for a stretch."""
+    stability, flags = trace._findings.stability, np.zeros(len(rows), bool)
+    if stability is not None:
+        marked = {mark.place for mark in trace._reader.path.marks}
+        cuts = {0, len(rows) - 1, *(i for i, row in enumerate(rows) if row.place in marked)}
+        for low, high in pairwise(sorted(cuts)):
+            flags[low:high] = stability.unstable(rows[(low + high) // 2].place) > 0
+    return flags
 
 
 def _on_bounds(path: Path, places: list[Place]) -> Ints:
@@ -166,7 +173,7 @@ def _bands(path: Path, notes: list[str]) -> list[Band] | None:
 
 
 def _contributions(trace: "Trace", shown: Ints) -> Contributions | None:
-    found = getattr(trace, "contributions", None)
+    found = trace.contributions if trace._findings.decomposition else None
     names = [name for name in trace._problem.reported.named(shown) if found and name in found]
     if not found or not names:
         return None

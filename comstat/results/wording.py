@@ -1,5 +1,6 @@
 """A regime in words, such as "X = Y = 0"."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -34,18 +35,29 @@ class Wording:
         return not (regime * self._varies).any()
 
     def _held(self, regime: Ints) -> str:
-        system, held = self._system, np.flatnonzero(regime)
-        if len(held) > MOST_NAMED:
-            return f"{listing(system.problem.variables.named(held), 3)} on a bound"
-        by_bound: dict[str, list[str]] = {}
-        for variable in held.tolist():
+        system, variables = self._system, self._system.problem.variables
+        by_bound: dict[str, list[int]] = {}
+        for variable in np.flatnonzero(regime).tolist():
             is_upper = int(regime[variable] > 0)
             bound = system.fixed_bounds[is_upper][variable]
-            words = f"{bound + 0:.6g}" if np.isfinite(bound) else ("minimum", "maximum")[is_upper]
-            by_bound.setdefault(words, []).append(system.problem.variables.names[variable])
+            words = f"{bound + 0:.6g}" if np.isfinite(bound) else ("lower", "upper")[is_upper]
+            by_bound.setdefault(words, []).append(variable)
+        named = {bound: self._names(held) for bound, held in by_bound.items()}
+        if sum(map(len, named.values())) > MOST_NAMED:
+            return f"{listing(variables.named(np.flatnonzero(regime)), 3)} on a bound"
         return ", ".join(
-            ", ".join(f"{name} at its {bound}" for name in names)
+            ", ".join(f"{name} at its {bound} bound" for name in names)
             if bound.isalpha()
             else " = ".join([*names, bound])
-            for bound, names in by_bound.items()
+            for bound, names in named.items()
         )
+
+    def _names(self, held: list[int]) -> list[str]:
+        """An array's bare name stands for all its elements."""
+        problem = self._system.problem
+        names = problem.variables.named(np.array(held))
+        counts = Counter(name.partition("[")[0] for name in names)
+        sizes = {name: positions.size for name, positions in problem.variables.families.items()}
+        whole = {family for family, count in counts.items() if count == sizes.get(family)}
+        bare = [(name, name.partition("[")[0]) for name in names]
+        return list(dict.fromkeys(family if family in whole else name for name, family in bare))

@@ -219,8 +219,9 @@ def _set_range(axes: Axes, picture: TracePicture, columns: list[int]) -> None:
     if picture.runs_off:
         main = picture.paths[0]
         early = main.values[np.abs(main.at - main.at[-1]) >= 0.1 * np.ptp(main.at)][:, columns]
-        if np.isfinite(early).any() and 0 < 20 * (reach := np.ptp(early[np.isfinite(early)])):
-            low, high = max(low, np.nanmin(early) - reach), min(high, np.nanmax(early) + reach)
+        early = early[np.isfinite(early)]
+        if len(early) and (reach := 4 * np.ptp(early)):
+            low, high = max(low, early.min() - reach), min(high, early.max() + reach)
     size = max(abs(low), abs(high))
     is_constant = high - low <= 1e-9 * size + 1e-13
     margin = (0.1 * size if size > 1e-13 else 1.0) if is_constant else 0.07 * (high - low)

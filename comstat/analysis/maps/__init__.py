@@ -1,0 +1,1 @@
+"""Regime maps: boundaries traced as paths, and the regions between them."""

@@ -1,0 +1,59 @@
+"""The curves of a finished survey as the boundaries that users see: whole, and named."""
+
+from collections import defaultdict
+
+import numpy as np
+import shapely
+
+from comstat.analysis.maps import faces
+from comstat.analysis.maps.seeds import BRANCH, FOLD
+from comstat.analysis.maps.survey import Area, Survey
+from comstat.tape.arrays import Floats
+
+
+def boundaries(survey: Survey, areas: list[Area]) -> list[tuple[str, str | None, Floats]]:
+    """Each one's kind, name and spots, joined across junctions."""
+    parts: dict[tuple[str, str | None, int], list[Floats]] = defaultdict(list)
+    curves, reach = [curve for curve in survey.curves if len(curve.spots) > 1], survey.reach
+    branches = [curve.spots for curve in curves if BRANCH in curve.switches]
+    may_fold = any(len(area.states) > 1 for area in areas)
+    for curve in curves:
+        for switch in curve.switches:
+            name, bound = (
+                survey.names[switch] or curve.name,
+                switch.bound * (switch.kind == "corner"),
+            )
+            parts[switch.kind, name, bound] += (
+                _away_from(curve.spots, branches, reach) if switch == FOLD else [curve.spots]
+            )
+        if may_fold and curve.switches[0].kind in ("corner", "kink"):
+            parts["fold", None, 0] += _folding_parts(curve.spots, areas, reach)
+    order = sorted(parts, key=lambda key: (key[0], key[1] or "", key[2]))
+    return [(*key[:2], spots) for key in order for spots in _joined(parts[key])]
+
+
+def _away_from(spots: Floats, branches: list[Floats], reach: float) -> list[Floats]:
+    """The equations of a fold hold on a branch line too, so a fold line may run on along one."""
+    middles = shapely.points((spots[:-1] + spots[1:]) / 2)
+    kept = np.ones(len(middles), bool)
+    for branch in branches:
+        kept &= ~shapely.dwithin(shapely.linestrings(branch), middles, reach)
+    return faces.runs_of(spots, kept)
+
+
+def _folding_parts(spots: Floats, areas: list[Area], reach: float) -> list[Floats]:
+    """Where two solutions meet and vanish at a corner."""
+    chords = np.diff(spots, axis=0)
+    normals = chords[:, ::-1] * [1, -1] / np.maximum(np.hypot(*chords.T), 1e-300)[:, None]
+    counts, shapes = np.array([len(a.states) for a in areas]), [a.shape for a in areas]
+    left, right = (
+        counts[faces.locate(shapes, spots[:-1] + chords / 2 + side * reach * normals)]
+        for side in (1, -1)
+    )
+    return faces.runs_of(spots, np.abs(left - right) >= 2)
+
+
+def _joined(parts: list[Floats]) -> list[Floats]:
+    lines = [shapely.linestrings(part) for part in faces.with_shared_ends(parts, 1e-10)]
+    joined = shapely.line_merge(shapely.multilinestrings(lines)) if lines else []
+    return [shapely.get_coordinates(line) for line in shapely.get_parts(joined)]

@@ -1,0 +1,174 @@
+"""The net of scan lines, on which every solution that is connected to the first point is found.
+
+Each solution at a crossing is followed along both of its lines, until no new one turns up. That
+reaches the sheets behind a fold even where one line alone cannot.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from comstat.analysis.maps.plane import INSET, Line, Plane
+from comstat.analysis.maps.strands import Site, State, Strand, strands_from
+from comstat.path.branches import follow_branches
+from comstat.path.pieces import Place
+from comstat.tape.arrays import Flags, Floats
+
+SAME_SOLUTION = 1e-6
+MOST_SOLUTIONS = 40
+
+
+class TooManySolutionsError(Exception):
+    pass
+
+
+@dataclass(slots=True)
+class Passage:
+    """One solution at one spot of a line."""
+
+    strand: Strand
+    place: Place
+    x: Floats
+
+    @property
+    def state(self) -> State:
+        return self.strand.state(self.place.piece)
+
+    @property
+    def loose(self) -> Flags | None:
+        return self.strand.loose(self.place.piece)
+
+    def is_same(self, other: "Passage") -> bool:
+        sizes = np.maximum(self.strand.path.first.peak[:-1], np.abs(self.x))
+        differs = np.abs(self.x - other.x) > SAME_SOLUTION * sizes
+        for loose in (self.loose, other.loose):
+            if loose is not None:
+                differs &= ~loose
+        return not differs.any()
+
+
+@dataclass(slots=True)
+class Sample:
+    spot: Floats
+    passages: list[Passage]
+    is_crossing: bool
+    """Away from a crossing, a line may lack a sheet that is narrower than the net."""
+
+
+def scan_levels(lines: int, axis: int) -> list[float]:
+    """The edges, and lines between them that avoid round values, where models are often special."""
+    offset = (0.4714045, 0.5352331)[axis]
+    return [INSET, *((np.arange(lines) + offset) / lines).tolist(), 1 - INSET]
+
+
+class Net:
+    def __init__(self, plane: Plane, lines: int, on_strand: Callable[[Strand], None]) -> None:
+        self.plane, self._on_strand = plane, on_strand
+        self.levels = [scan_levels(lines, axis) for axis in (0, 1)]
+        """For each axis, the shares of it at which lines cross it."""
+        self.strands: dict[Line, list[Strand]] = defaultdict(list)
+        self._crossings: dict[tuple[int, float, float], list[Passage]] = defaultdict(list)
+        """By the line's direction and level, and the place on it."""
+        self._pending: deque[tuple[Line, float, Passage]] = deque()
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether there is one solution everywhere."""
+        paths = [strand.path for strands in self.strands.values() for strand in strands]
+        return all(
+            path.status == "completed" and not {"fold", "branch"} & {m.kind for m in path.marks}
+            for path in paths
+        )
+
+    def start(self, site: Site) -> bool:
+        """Whether a path leaves this first solution."""
+        self.add_lines(site.spot)
+        for along in (0, 1):
+            if not self.strands:
+                self._trace(Line(along, float(site.spot[1 - along])), float(site.spot[along]), site)
+        self._close()
+        return bool(self.strands)
+
+    def add_lines(self, spot: Floats, directions: tuple[int, ...] = (0, 1)) -> None:
+        """Lines through a spot, along these axes."""
+        for along in directions:
+            level = float(spot[1 - along])
+            if level not in self.levels[1 - along]:
+                self.levels[1 - along].append(level)
+                for line in [line for line in self.strands if line.along != along]:
+                    for strand in self.strands[line]:
+                        self._note_crossings(line, strand, [level])
+        self._close()
+
+    def at(self, spot: Floats, along: int = 0) -> Sample:
+        """The solutions at a spot of a line."""
+        line = Line(along, float(spot[1 - along]))
+        return Sample(spot, self._solutions(line, spot[[along]])[0], False)
+
+    def samples(self) -> Iterator[Sample]:
+        """At every crossing, and between any two places where something happens on a line."""
+        for up in self.levels[1]:
+            for across in self.levels[0]:
+                yield Sample(np.array([across, up]), self._crossings[0, up, across], True)
+        for line, strands in self.strands.items():
+            breaks = sorted({0.0, 1.0, *(t for strand in strands for t in _breaks(strand))})
+            middles = np.array([(low + high) / 2 for low, high in pairwise(breaks)])
+            middles = middles[(middles > INSET) & (middles < 1 - INSET)]
+            for t, passages in zip(middles, self._solutions(line, middles), strict=True):
+                yield Sample(line.spot(t), passages, False)
+
+    def _solutions(self, line: Line, values: Floats) -> list[list[Passage]]:
+        found: list[list[Passage]] = [[] for _ in values]
+        for strand in self.strands.get(line, []) if len(values) else []:
+            for passage, index in _passages(strand, values):
+                if not any(map(passage.is_same, found[index])):
+                    found[index].append(passage)
+        return found
+
+    def _close(self) -> None:
+        while self._pending:
+            line, t, passage = self._pending.popleft()
+            known = self._crossings[line.along, line.level, t]
+            if not any(map(passage.is_same, known)):
+                known.append(passage)
+                self._trace(line, t, passage.strand.site(passage.place))
+
+    def _trace(self, line: Line, t: float, site: Site) -> None:
+        for strand in strands_from(self.plane, line, site, t):
+            has_exits = any(mark.exits for mark in strand.path.marks)
+            branches = follow_branches(strand.path, None) if has_exits else []
+            if branches and branches[-1].status == "interrupted":
+                raise KeyboardInterrupt
+            for part in [strand, *(Strand(line, branch) for branch in branches)]:
+                self.strands[line].append(part)
+                self._note_crossings(line, part, self.levels[line.along])
+                self._on_strand(part)
+
+    def _note_crossings(self, line: Line, strand: Strand, levels: list[float]) -> None:
+        for passage, index in _passages(strand, np.array(levels)):
+            known = self._crossings[line.along, line.level, levels[index]]
+            if not any(map(passage.is_same, known)):
+                known.append(passage)
+                self._pending.append((Line(1 - line.along, levels[index]), line.level, passage))
+            if len(known) > MOST_SOLUTIONS:
+                raise TooManySolutionsError(self.plane.describe(line.spot(levels[index])))
+
+
+def _passages(strand: Strand, values: Floats) -> Iterator[tuple[Passage, int]]:
+    path = strand.path
+    places = list(path.passages(values))
+    if path.status in ("completed", "returned"):
+        at_end = np.flatnonzero(values == path.parameter_at(path.last))
+        places += [(path.last, index) for index in at_end.tolist()]
+    for place, index in places:
+        yield Passage(strand, place, path.z_at(place)[:-1]), index
+
+
+def _breaks(strand: Strand) -> Iterator[float]:
+    path = strand.path
+    yield from (mark.at for mark in path.marks)
+    if path.status not in ("completed", "returned"):
+        yield path.parameter_at(path.last)

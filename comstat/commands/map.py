@@ -1,0 +1,49 @@
+import click
+
+from comstat.commands import syntax
+from comstat.commands.messages import progress_bar
+from comstat.commands.options import Request, model_options, solver_option
+from comstat.commands.output import Output, output_and_plot_options
+
+_AXIS = "NAME=FROM:TO"
+
+
+@click.command()
+@click.option("--x", required=True, metavar=_AXIS, help="The parameter that runs across.")
+@click.option("--y", required=True, metavar=_AXIS, help="The parameter that runs up.")
+@model_options
+@click.option("--show", multiple=True, metavar="NAME,...", help="Add these quantities' contours.")
+@click.option(
+    "--lines",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Scan lines each way (default 20). More of them find smaller islands.",
+)
+@solver_option
+@output_and_plot_options
+def command(
+    request: Request,
+    x: str,
+    y: str,
+    show: tuple[str, ...],
+    lines: int | None,
+    solver: str | None,
+    output: Output,
+) -> None:
+    """Map the regimes of MODEL over two parameters, by tracing their boundaries.
+
+    \b
+    Example: comstat map open-economy --x PX=0.4:2.5 --y LBAR=20:400 --plot map.png
+    """
+    spans = [syntax.parameter_range(x, "--x"), syntax.parameter_range(y, "--y")]
+    across, up = ((span.name, span.start, span.end) for span in spans)
+    shown = syntax.names(show) or None
+    setup = request.load()
+    from comstat.results.map import run_map
+
+    with progress_bar("Mapping") as progress:
+        result = run_map(
+            setup.model, across, up, setup.given, setup.start, solver, lines, progress, shown
+        )
+    figure = (lambda: result.plot(show=shown)) if result.regions else None
+    output.finish(result.to_dict(show=shown), figure=figure)

@@ -1,0 +1,72 @@
+"""A regime map."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from comstat.errors import listing
+from comstat.report.layout import Block, Cell, Document, Room, Table, first, numeral
+
+_MOST_ROWS = 40
+
+
+def blocks(document: Document, room: Room) -> Iterator[Block]:
+    if document["regions"]:
+        yield _regions(document, room)
+    if document["boundaries"]:
+        yield _boundaries(document, room)
+    for name, contours in document.get("contours", {}).items():
+        levels = dict.fromkeys(numeral(contour["level"]) for contour in contours)
+        if levels:
+            yield f"Contours of {name}, in the plot, JSON and CSV: {', '.join(levels)}."
+        else:
+            yield f"{name} has no contours: it is constant, or not unique."
+    yield document["message"]
+
+
+def records(document: Document) -> Iterator[Sequence[Any]]:
+    """A row for each point of each curve. A region's first ring is its outline; others are holes."""
+    x, y = document["x"]["name"], document["y"]["name"]
+    yield ["kind", "name", "number", "ring", x, y, "level", "solutions", "share"]
+    for number, boundary in enumerate(document["boundaries"], 1):
+        for point in boundary["points"]:
+            yield [boundary["kind"], boundary["name"] or "", number, "", *point, "", "", ""]
+    for number, region in enumerate(document["regions"], 1):
+        figures = ["", region["solutions"], region["share"]]
+        for ring, points in enumerate(region["polygon"], 1):
+            for point in points:
+                yield ["region", region["label"], number, ring, *point, *figures]
+    for name, contours in document.get("contours", {}).items():
+        for number, contour in enumerate(contours, 1):
+            for point in contour["points"]:
+                yield ["contour", name, number, "", *point, contour["level"], "", ""]
+
+
+def _regions(document: Document, room: Room) -> Table:
+    regions, cut = first(document["regions"], room.limit(_MOST_ROWS), "region")
+    rows: list[list[Cell]] = [
+        [number, numeral(f"{100 * region['share']:.3f}"), region["solutions"], region["label"]]
+        for number, region in enumerate(regions, 1)
+    ]
+    notes = [cut, document["note"]]
+    if loose := [(n, r["non_unique"]) for n, r in enumerate(regions, 1) if r["non_unique"]]:
+        names = dict.fromkeys(name for _, names in loose for name in names)
+        where = listing([str(number) for number, _ in loose], 6)
+        notes.append(f"Not unique in region{'s' * (len(loose) > 1)} {where}: {listing(names, 8)}.")
+    spans = [
+        f"{a['name']} from {a['from']:.10g} to {a['to']:.10g}" for a in map(document.get, "xy")
+    ]
+    title = f"{document['model']}: {', '.join(spans)}"
+    header = ["region", "% of area", "solutions", "regime"]
+    return Table(header, rows, title, " ".join(filter(None, notes)))
+
+
+def _boundaries(document: Document, room: Room) -> Table:
+    boundaries, cut = first(document["boundaries"], room.limit(_MOST_ROWS), "curve")
+    x, y = document["x"]["name"], document["y"]["name"]
+    rows: list[list[Cell]] = []
+    for boundary in boundaries:
+        start, end = sorted([boundary["points"][0], boundary["points"][-1]])
+        rows.append([boundary["kind"], boundary["name"], *start, *end, "closed" * (start == end)])
+    header = ["boundary", "name", f"from {x}", y, f"to {x}", y, ""]
+    width = None if any(row[-1] for row in rows) else -1
+    return Table(header[:width], [row[:width] for row in rows], note=cut)
