@@ -18,6 +18,11 @@ class Comments:
         self.nested = False
         self._depth = 0
 
+    @property
+    def is_open(self) -> bool:
+        """Whether a bracketed comment runs on from the line before."""
+        return self._depth > 0
+
     def strip(self, text: str) -> str:
         marks = [self.end_mark] * self.ends + [self.brackets[0]] * self.inline
         if not self._depth and not any(mark in text for mark in marks):

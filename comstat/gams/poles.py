@@ -34,7 +34,7 @@ _DEEPEST = 6
 
 
 def quotients(exponent: Value, place: Place, depth: int = 0) -> Iterator[tuple[Value, Term]]:
-    """The ways to write an exponent as numerator/divisor, where the divisor is made of parameters."""
+    """The ways to write an exponent as numerator/divisor, with no unknown in the divisor."""
     if not isinstance(exponent, Term) or depth > _DEEPEST:
         return
     arithmetic, operation, parts = Arithmetic(), exponent.operation, exponent.arguments

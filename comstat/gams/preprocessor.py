@@ -84,7 +84,7 @@ class Preprocessor:
             place = self._next()
             if place is None:
                 self._frames.pop()
-            elif not place.text.startswith(self.comments.line_mark):
+            elif self.comments.is_open or not place.text.startswith(self.comments.line_mark):
                 place = place._replace(text=self.environment.substitute(place.text, place))
                 code = self._code(place)
                 if code and not code.isspace():
@@ -106,6 +106,8 @@ class Preprocessor:
     def _code(self, place: Place) -> str:
         """Obey the line's directives; return the code that is left, in its own columns."""
         text = place.text
+        if self.comments.is_open:
+            return self.comments.strip(text)
         for _ in range(limits.NESTING):
             directive = self._directive(text)
             if directive is None:

@@ -109,7 +109,10 @@ def read(path: str | os.PathLike[str], define: Mapping[str, Any] | None) -> Prog
     if define is not None and not isinstance(define, Mapping):
         raise ModelError(f"define takes a dict of names and values, not {define!r}.")
     with deep_recursion():
-        return parse(Path(path), define or {})
+        program = parse(Path(path), define or {})
+    if not program.symbols and not program.statements:
+        raise ModelError(f"{path} holds no GAMS statements.")
+    return program
 
 
 def run(path: str | os.PathLike[str], *, define: Mapping[str, Any] | None = None) -> Document:

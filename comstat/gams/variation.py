@@ -183,7 +183,9 @@ class Variation:
                 raise opaque_error(value)
         for guard in snapshot.guards:
             if guard.term.depends & MOVING and not holds_throughout(guard, box):
-                raise self._refusal(guard, box, "Trace each side of the change on its own.")
+                is_free = ANYTHING in box.values()
+                remedy = "Remove the condition." if is_free else "Trace each side on its own."
+                raise self._refusal(guard, box, remedy)
 
     def _refusal(self, guard: Guard, box: Box, remedy: str) -> GamsError:
         read = [

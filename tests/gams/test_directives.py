@@ -75,7 +75,8 @@ def test_comments(shown):
         $inlinecom { }
         scalar a 'no // comment' / 2 /; // a = 0;
         a = a { not
-          this } + 1
+        $exit
+        * this } + 1
          * 3;
         * a = 0;
         table t(*,*)

@@ -63,6 +63,11 @@ def test_faults_are_placed_and_named(write, line, column, cause):
         run(write(HEAD + line))
 
 
+def test_an_empty_file_is_no_program(write):
+    with pytest.raises(ModelError, match="holds no GAMS statements"):
+        run(write("* only a comment"))
+
+
 def test_a_number_between_headings_is_not_guessed(write):
     with pytest.raises(ModelError, match="line 3, column 9: This number is under no heading"):
         run(write("table t(*,*)\n   a          b\nr       1\n"))

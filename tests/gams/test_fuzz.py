@@ -71,7 +71,7 @@ def test_mutated_programs(program, tmp_path, monkeypatch):
                 model = load(path, solve=2, recalibrate=seed % 2 == 0)
                 model._prepared({}, dict.fromkeys(["a", "sigma", "tax"], 0.9))
         except ModelError as error:
-            assert re.search(r", line \d+, column \d+: \S", str(error)), seed
+            assert re.search(r", line \d+, column \d+: \S|no GAMS statements", str(error)), seed
         except Exception as error:
             raise AssertionError(f"seed {seed}") from error
     assert COUNT / 20 < results < COUNT
