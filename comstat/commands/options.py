@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from comstat.commands import syntax
-from comstat.commands.syntax import Range, Value
+from comstat.commands.messages import progress_bar
+from comstat.commands.syntax import Range
 from comstat.errors import ModelError, ModelWarning
 
 if TYPE_CHECKING:
@@ -42,12 +43,21 @@ class Setup:
             given[span.name] = span.start
         return given
 
-    def shown(self, show: list[str] | None, ranges: Sequence[Range] = ()) -> list[str]:
-        """The names that --show picks. A wrong one is refused now, and not after the work."""
-        moving = targets(ranges)
-        reported = self.model._setting(self.starting_at(ranges), moving)[0].reported
-        patterns = show and [name for name in show if name not in (*moving, "progress")]
-        return reported.named(reported.matching(patterns))
+    def along(self, method: str, ranges: Sequence[Range], activity: str, /, **keywords: Any) -> Any:
+        """The result of the model's `trace` or `sensitivity`; after Ctrl-C, what there is of it."""
+        try:
+            with progress_bar(activity) as progress:
+                return getattr(self.model, method)(
+                    {span.name: span.end for span in ranges},
+                    given=self.starting_at(ranges),
+                    start=self.start,
+                    progress=progress,
+                    **only_given(**keywords),
+                )
+        except KeyboardInterrupt as interruption:
+            if not hasattr(interruption, method):
+                raise
+            return getattr(interruption, method)
 
 
 @dataclass(frozen=True)
@@ -106,10 +116,6 @@ def ranges(texts: tuple[str, ...], flag: str = "--vary", *, exact: bool = False)
         if names.count(name) > 1:
             raise ModelError(f"{flag} names {name} twice.")
     return found
-
-
-def targets(spans: Iterable[Range]) -> dict[str, Value]:
-    return {span.name: span.end for span in spans}
 
 
 def bundled(name: str, kind: Any, *options: Callable[[Callback], Callback]) -> Callback:

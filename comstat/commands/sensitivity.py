@@ -4,16 +4,13 @@ from typing import Any
 import click
 
 from comstat.commands import syntax
-from comstat.commands.messages import progress_bar
 from comstat.commands.options import (
     Request,
     method_option,
     model_options,
-    only_given,
     ranges,
     show_option,
     solver_option,
-    targets,
     vary_option,
 )
 from comstat.commands.output import FILE, Output, claim, output_and_plot_options, refuse_overwriting
@@ -54,7 +51,6 @@ def command(
     request: Request,
     vary: tuple[str, ...],
     draw: tuple[str, ...],
-    show: list[str] | None,
     output: Output,
     **keywords: Any,
 ) -> None:
@@ -68,22 +64,9 @@ def command(
     for path in written:
         claim(path)
     refuse_overwriting(filter(None, [keywords["scenarios"]]))
-    setup = request.load()
-    try:
-        with progress_bar("Drawing") as progress:
-            result = setup.model.sensitivity(
-                targets(spans),
-                given=setup.starting_at(spans),
-                start=setup.start,
-                progress=progress,
-                **only_given(draw=laws or None, show=show, **keywords),
-            )
-    except KeyboardInterrupt as interruption:
-        if (partial := getattr(interruption, "sensitivity", None)) is None:
-            raise
-        result = partial
+    result = request.load().along("sensitivity", spans, "Drawing", draw=laws or None, **keywords)
     figure = result.plot if result._has_figures else None
-    output.finish(result.to_dict(), figure=figure, chosen=bool(show))
+    output.finish(result.to_dict(), figure=figure, chosen=bool(keywords["show"]))
 
 
 def _laws(texts: tuple[str, ...]) -> dict[str, str]:

@@ -28,7 +28,7 @@ def command(
     Example: comstat solve closed-economy --set LBAR=200
     """
     setup = request.load(exact=digits is not None)
-    setup.shown(show)
+    setup.model._setting(setup.given, {})[0].reported.matching(show)  # refused before the work
     try:
         with progress_bar("Solving"):
             solution = setup.model.solve(

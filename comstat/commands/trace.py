@@ -3,21 +3,20 @@ from typing import Any
 import click
 
 from comstat.commands import syntax
-from comstat.commands.messages import progress_bar, say
+from comstat.commands.messages import say
 from comstat.commands.options import (
     Request,
     digits_option,
     method_option,
     model_options,
-    only_given,
     ranges,
     show_option,
     solver_option,
-    targets,
     vary_option,
 )
 from comstat.commands.output import Output, output_and_plot_options
 from comstat.errors import ModelError
+from comstat.report.layout import Document
 from comstat.report.views.trace_rows import worth_reading
 
 _MOST_POINTS = 1_000_001
@@ -53,9 +52,6 @@ def command(
     request: Request,
     vary: tuple[str, ...],
     show: list[str] | None,
-    points: int,
-    derivatives: bool,
-    determinant: bool,
     watch: tuple[str, ...],
     step: str | None,
     output: Output,
@@ -73,35 +69,21 @@ def command(
         keywords["step"] = syntax.number(step, f"--step {step}")
         if keywords["method"] == "taylor":
             raise ModelError("--step is for --method adjoint; taylor chooses its own steps.")
-    setup = request.load(exact=exact)
-    names = setup.shown(show, spans)
-    try:
-        with progress_bar("Tracing") as progress:
-            path = setup.model.trace(
-                targets(spans),
-                given=setup.starting_at(spans),
-                start=setup.start,
-                progress=progress,
-                **only_given(**keywords),
-            )
-    except KeyboardInterrupt as interruption:
-        if (partial := getattr(interruption, "trace", None)) is None:
-            raise
-        path = partial
+    path = request.load(exact=exact).along("trace", spans, "Tracing", show=show, **keywords)
     if output.format == "csv" and (keywords["signs"] or keywords["decompose"]):
         say("Warning: CSV holds only the rows. Signs and contributions are in the table and JSON.")
-    # A screen shows a few columns, so thousands of others are not computed for it.
-    few = worth_reading(names) if output.is_for_reading and not show else names
-    document = path._document(
-        points,
-        show=few if len(few) < len(names) else show,
-        derivatives=derivatives,
-        determinant=determinant,
-    )
-    if len(few) < len(names):
-        document["columns_left_out"] = (len(names) - len(few)) * (1 + derivatives)
+    for_screen = output.is_for_reading and not show
+    document = _for_a_screen(path, keywords["derivatives"]) if for_screen else path._document()
     figure = (lambda: path.plot(show=show)) if document["regime"] else None
     output.finish(document, figure=figure, chosen=bool(show))
+
+
+def _for_a_screen(path: Any, derivatives: bool) -> Document:
+    """A screen shows a few columns, so thousands of others are not computed for it."""
+    names = path._problem.reported.names
+    few = worth_reading(names)
+    left_out = (len(names) - len(few)) * (1 + derivatives)
+    return {**path._document(show=few if left_out else None), "columns_left_out": left_out}
 
 
 def _watched(texts: tuple[str, ...], exact: bool) -> dict[str, Any]:

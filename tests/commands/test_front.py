@@ -193,7 +193,9 @@ def test_a_bad_output_is_refused_before_the_model_runs(options, message):
 
 
 def test_a_wrong_name_to_show_is_refused_before_the_work(monkeypatch):
-    monkeypatch.setattr(cs.Model, "trace", pytest.fail)
+    monkeypatch.setattr("comstat.run.tracing.trace", pytest.fail)
+    monkeypatch.setattr("comstat.run.solving.solve", pytest.fail)
+    assert "Did you mean k" in comstat("solve growth --show kk", 2).stderr
     assert "Did you mean k" in comstat("trace growth --vary rho=0:1 --show rho,kk", 2).stderr
 
 

@@ -31,7 +31,8 @@ def closing(document: Document, work: str) -> str:
     lines = [document["message"]]
     if document.get("non_unique"):
         lines.append(f"Not unique: {listing(document['non_unique'], 12)}.")
-    figures = [counted(document[work], work.removesuffix("s"))] if document.get(work) else []
+    done = counted(document.get(work) or 0, work.removesuffix("s"))
+    figures = [done] if document.get(work) and done not in document["message"] else []
     if document.get("max_residual") is not None:
         figures.append(f"largest residual {float(document['max_residual']):.1e}")
     if dropped := document.get("dropped"):
