@@ -90,7 +90,9 @@ def draws_randomly(node: Node | None) -> bool:
         return draws_randomly(node.first) or any(draws_randomly(part[1]) for part in node.rest)
     if isinstance(node, syntax.Conditional):
         return draws_randomly(node.value) or draws_randomly(node.condition)
-    return isinstance(node, syntax.Reduction) and draws_randomly(node.body)
+    if isinstance(node, syntax.Reduction):
+        return draws_randomly(node.body) or draws_randomly(node.domain.condition)
+    return False
 
 
 class _Step(NamedTuple):

@@ -59,6 +59,7 @@ class Evaluator:
         self.unknowns: dict[tuple[Symbol, Key], Leaf] = {}
         self._started = time.perf_counter()
         self._load = 1
+        self._memos: list[dict[Key, Value]] = []
 
     def compile(self, node: Node, *, as_set: bool = False) -> Compiled:
         match node:
@@ -80,9 +81,6 @@ class Evaluator:
                 return self._label_property(node)
             case syntax.Cardinality():
                 return self._cardinality(node)
-            case syntax.SameAs():
-                pair = self.key([node.left, node.right])
-                return lambda: float(operator.eq(*pair()))
 
     def test(self, node: Node, place: Place) -> Callable[[], bool]:
         value, truth = self.compile(node, as_set=True), self.arithmetic.truth
@@ -342,4 +340,27 @@ class Evaluator:
             except Undefined as error:
                 raise _undefined(error, place) from None
 
-        return reduced
+        if node.uses == domain.outer or draws_randomly(node):
+            return reduced
+        return self._remembered(reduced, sorted(node.uses))
+
+    def _remembered(self, compute: Compiled, slots: list[int]) -> Compiled:
+        """A total or a price index is worked out once, not again for each element it serves."""
+        labels, memos = self.labels, self._memos
+        memo: dict[Key, Value] = {}
+
+        def recall() -> Value:
+            key = tuple([labels[slot] for slot in slots])
+            if key not in memo:
+                value = compute()
+                if not memo:
+                    memos.append(memo)
+                memo[key] = value
+            return memo[key]
+
+        return recall
+
+    def forget(self) -> None:
+        """To be called whenever a table has changed."""
+        while self._memos:
+            self._memos.pop().clear()

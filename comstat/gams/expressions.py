@@ -57,6 +57,7 @@ class ExpressionParser:
         self.reads: set[Field] = set()
         self.first_reads: dict[Symbol, Place] = {}
         self.in_equation = False
+        self._used: set[int] = set()
         self._enclosing: Binder | None = None
 
     def outer_slots(self) -> frozenset[int]:
@@ -145,10 +146,7 @@ class ExpressionParser:
     def _arguments(self, name: str, place: Place) -> Node:
         scanner = self.scanner
         if name in REDUCTIONS:
-            with self.scope() as binder:
-                domain = self.domain(binder)
-                scanner.expect(",")
-                return syntax.Reduction(name, domain, self.expression())
+            return self._reduction(name)
         if name == "card":
             return self._cardinality(place)
         if name == "ord":
@@ -161,7 +159,7 @@ class ExpressionParser:
             indices += self._index(None)
             if len(indices) != 2:
                 raise GamsError(place, f"{name} compares two single indices.")
-            return syntax.SameAs(*indices)
+            return Reference(self.program.diagonal, "", tuple(indices), place)
         arguments = [self.expression()]
         while scanner.accept(","):
             arguments.append(self.expression())
@@ -169,6 +167,16 @@ class ExpressionParser:
         if not least <= len(arguments) <= most:
             raise GamsError(place, f"{name} cannot take {len(arguments)} argument(s).")
         return syntax.Call(name, tuple(arguments), place)
+
+    def _reduction(self, name: str) -> Node:
+        before, self._used = self._used, set()
+        with self.scope() as binder:
+            domain = self.domain(binder)
+            self.scanner.expect(",")
+            body = self.expression()
+        uses = domain.outer & self._used
+        self._used = before | uses
+        return syntax.Reduction(name, domain, body, uses)
 
     def _cardinality(self, place: Place) -> Node:
         if self.scanner.kind() == "quoted":
@@ -292,7 +300,12 @@ class ExpressionParser:
 
     def _current(self, symbol: Symbol, place: Place) -> tuple[Index, ...]:
         if symbol in self.controlled:
-            return self.controlled[symbol]
+            indices = self.controlled[symbol]
+            # A lag inside a controlling tuple may read any slot.
+            plain = all(isinstance(index, Slot | syntax.Label) for index in indices)
+            numbers = (index.number for index in indices if isinstance(index, Slot))
+            self._used.update(numbers if plain else self.outer_slots())
+            return indices
         if symbol.root.subtype == "singleton":
             self.reads.add((symbol.root, ""))
             return tuple(syntax.Only(symbol.root, at) for at in range(symbol.dimension or 1))
@@ -306,11 +319,14 @@ class ExpressionParser:
         name, place = scanner.name("a set, or a label in quotes")
         if name.lower() in self.program.label_numbers and name.lower() not in self.program.symbols:
             raise GamsError(place, f"{name} is a label, and needs quotes here.")
-        symbol = self.program.find(name, place, "set")
+        is_diagonal = (
+            name.lower() in ("sameas", "diag") and name.lower() not in self.program.symbols
+        )
+        symbol = self.program.diagonal if is_diagonal else self.program.find(name, place, "set")
         suffix = self.suffix()
         if suffix and (suffix != "local" or binder is None):
             raise GamsError(place, f"An index cannot have the suffix .{suffix} here.")
-        taken = symbol in self.controlled and not suffix
+        taken = symbol in self.controlled and not suffix and not is_diagonal
         if scanner.peek() in CLOSING:
             indices = self._filtered(symbol, place, binder, taken=taken)
         elif binder is None or (taken and not fresh):

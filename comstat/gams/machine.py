@@ -166,6 +166,7 @@ class Machine:
             put = self.store.table(symbol, stored).put
             for key, value in results:
                 put(key, value)
+        self.evaluator.forget()
 
     def _seed(self, seed: float, place: Place) -> None:
         if not math.isfinite(seed):
@@ -301,6 +302,7 @@ class Machine:
         else:
             self.store.clear(option.symbol)
             self.seeds.cleared(option.symbol, self.store)
+            self.evaluator.forget()
 
     def _solve(self, statement: syntax.Solve) -> None:
         self.raise_errors(tolerated=self.system("maxexecerror"))
@@ -308,6 +310,7 @@ class Machine:
         if self.solves > limits.SOLVES:
             raise GamsError(statement.place, f"More than the limit of {limits.SOLVES:,} solves.")
         self.driver.solve(statement, self)
+        self.evaluator.forget()
 
 
 def _copies_level(statement: syntax.Assignment) -> bool:

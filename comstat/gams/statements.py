@@ -365,7 +365,9 @@ class StatementParser:
             return syntax.Domain(tuple(own), members, condition, outer, place)
 
         present = syntax.Reference(source, "", tuple(slots), place)
-        count = syntax.Reduction("sum", domain(others, present), _ALWAYS)
+        count = syntax.Reduction(
+            "sum", domain(others, present), _ALWAYS, frozenset(s.number for s in kept)
+        )
         written = syntax.Reference(target, "", tuple(kept), place)
         self.expressions.reads.add(present.field)
         self._record_flow(writes := self._writes(written))

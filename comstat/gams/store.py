@@ -88,6 +88,8 @@ class Store:
         root = symbol.root
         if (root, suffix) not in self.tables:
             values: dict[Key, Value] = dict(root.data.get(suffix, {}))
+            if root is self.program.diagonal:
+                values = {(label, label): 1.0 for label in range(len(self.program.labels))}
             self.tables[root, suffix] = Table(values, _default(root, suffix))
         return self.tables[root, suffix]
 

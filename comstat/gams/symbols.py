@@ -92,6 +92,7 @@ class Program:
         self.labels: list[str] = []
         self.label_numbers: dict[str, int] = {}
         self.universe = Symbol("*", "set", self.start, domain=(None,), data={"": {}}, defined=True)
+        self.diagonal = Symbol("sameas", "set", self.start, domain=(None, None), defined=True)
         self.statements: list[Statement] = []
         self.sources: dict[Field, set[Field]] = {}  # what each table is computed from
         self.steering: set[Field] = set()  # what decides whether and how often it solves

@@ -101,9 +101,12 @@ class Domain:
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
+    """A sum or the like. `uses` has the outer slots on which its value depends."""
+
     name: str
     domain: Domain
     body: Node
+    uses: frozenset[int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,23 +125,7 @@ class Cardinality:
     place: Place
 
 
-@dataclass(frozen=True, eq=False)
-class SameAs:
-    left: Index
-    right: Index
-
-
-Node = (
-    Number
-    | Reference
-    | Chain
-    | Call
-    | Conditional
-    | Reduction
-    | LabelProperty
-    | Cardinality
-    | SameAs
-)
+Node = Number | Reference | Chain | Call | Conditional | Reduction | LabelProperty | Cardinality
 
 
 @dataclass(frozen=True, eq=False)

@@ -130,6 +130,15 @@ def test_indexed_operations(shown):
     assert found["count"] == {"2": 2, "3": 1}
 
 
+def test_a_sum_is_worked_out_again_when_its_data_or_indices_change(shown):
+    found = shown("""
+        set i / 1*3 /; alias (i, j, k); parameter p(i), q(i,j); p(i) = ord(i);
+        q(i,j) = sum(k, sum(k.local$(ord(k) <= ord(j)), p(k)));
+        loop(i, p(i) = sum(j, p(j))); display p, q;""")
+    assert found["p"] == {"1": 6, "2": 11, "3": 20}
+    assert [found["q"][key] for key in ("1.1", "1.2", "3.2", "3.3")] == [3, 9, 9, 18]
+
+
 def test_control_flow(shown):
     found = shown("""
         set i / 1*5 /; scalars a / 0 /, b / 0 /, c / 1 /, d / 0 /, e / 0 /, k;
@@ -175,7 +184,8 @@ SPARSE = """
     into(j) = sum(i, twice(i,j)*out(i));
     paths(i)$sum(j, w(i,j)) = sum((j,k)$(arc(i,j) and w(j,k) > 1), 1);
     loop((i,j)$arc(i,j), passes = passes + 1);
-    total = sum(j, into(j) + paths(j)) + passes;
+    paths(i) = paths(i)*sum(j$sameas(i,j), 3000)/sum(j, out(j));
+    total = sum(sameas(i,j), into(i) + paths(j)) + passes;
     display total;
 """
 
@@ -191,7 +201,7 @@ def test_sparse_sums_cost_what_their_members_cost(shown, monkeypatch):
 
     monkeypatch.setattr(domains.Enumerator, "combinations", counted)
     assert shown(SPARSE)["total"] == 3000 * (4 + 1 + 1)
-    assert sum(visited) < 20 * 3000
+    assert sum(visited) < 25 * 3000
 
 
 @pytest.mark.parametrize("seed", range(8))
