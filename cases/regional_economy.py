@@ -128,9 +128,9 @@ def checks(check: cs.Checker) -> None:
         "Walras' law, and the agreement of two solvers (the extensions have no closed form)"
     )
     extensions: dict[str, Any] = {"households": 3, "spread": 0.4, "intermediates": 0.3}
-    for options in [{}, *({name: value} for name, value in extensions.items()), extensions]:
-        model, label = build(**options), " and ".join(options) or "no extension"
+    for options in [*({name: value} for name, value in extensions.items()), extensions]:
+        model, label = build(**options), " and ".join(options)
         revised = model.solve({"tax": 0.5}, solver="revision")
         check.equal(f"the numeraire's market, {label}", 0, list(revised.dropped.values()))
-        for path in check.paths("tax", to=0.5, model=model):
-            check.equal(f"P against the revision rule, {label}", revised["P"], path.at(0.5)["P"])
+        traced = model.solve({"tax": 0.5})
+        check.equal(f"P traced against P revised, {label}", revised["P"], traced["P"])

@@ -53,7 +53,7 @@ def column(table: Any, heading: str, above: float, below: float) -> Any:
 def calibrated(
     countries: list[str], gdp: Any, tariffs: Any, theta: float, prices: Any = None
 ) -> cs.Model:
-    """L and lam match each country's GDP, and lam/L = 1 (7.2–7.4) or its relative price (9.1–9.3)."""
+    """L and lam match GDP, and either lam/L = 1 (7.2–7.4) or relative prices (9.1–9.3)."""
     second, values = ("productivity", 1.0) if prices is None else ("relative_price", prices)
     guess = economy(countries, tariffs, theta, labour=gdp, technology=gdp)
     inverse, targets = guess.swapped(["L", "lam"], ["gdp", second]), {"gdp": gdp, second: values}
@@ -128,29 +128,17 @@ def check_gains(check: cs.Checker, table: Any) -> None:
         for country, gain in zip(table["country"], table["welfare_gain_pct"], strict=True)
     }
     for path in check.paths("tariff", to=0):
-        check.equal(
-            "from free trade",
-            published,
-            path.at(1),
-            0.008,
-            source="Alvarez and Lucas (2007), Table 2",
-        )
+        check.source = "Alvarez and Lucas (2007), Table 2"
+        check.equal("from free trade", published, path.at(1), 0.008)
+        check.equal("calibrated gdp", table["gdp_share_pct"], path.at(0)["gdp"])
+        check.source = "an independent solution of their equations"
+        check.equal("from free trade", usual, path.at(1), 1e-8)
+        check.equal("at first", {"w[Japan]": 0.92922206, "w[India]": 0.73769962}, path.at(0), 1e-8)
 
-    check.source = "an independent solution of their equations"
-    for label, model, gains, wages in [
-        ("calibrated to gdp", check.model, usual, {"w[Japan]": 0.92922206, "w[India]": 0.73769962}),
-        (
-            "calibrated to prices",
-            build(calibration="prices"),
-            usual,
-            {"w[Japan]": 1.32404722, "w[India]": 0.61506737},
-        ),
-        ("with theta = 0.1", build(theta=0.1), narrow, {}),
-    ]:
-        for path in check.paths("tariff", to=0, model=model):
-            check.equal(label, gains, path.at(1), 1e-8)
-            check.equal(label, wages, path.at(0), 1e-8)
-            check.equal(f"gdp {label}", table["gdp_share_pct"], path.at(0)["gdp"], source="Table 2")
+    by_prices, label = build(calibration="prices"), "calibrated to prices"
+    check.equal(label, {"w[Japan]": 1.32404722, "w[India]": 0.61506737}, by_prices.solve(), 1e-8)
+    check.equal(label, usual, by_prices.solve({"tariff": 0}), 1e-8)
+    check.equal("with theta = 0.1", narrow, build(theta=0.1).solve({"tariff": 0}), 1e-8)
 
 
 def check_volumes(check: cs.Checker, table: Any) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from comstat.analysis.runs import VOID, Runs
-from comstat.analysis.survey import sections
+from comstat.analysis.survey import sections, values_at
 from comstat.errors import ModelError
 from comstat.path.path import Path
 from comstat.path.pieces import Mark, Place
@@ -72,11 +72,8 @@ def crossings(path: Path, watched: list[Watch]) -> Iterator[Mark]:
 
 def _miss(path: Path, place: Place, row: int, level: Any) -> float:
     """The lesser distance from the value, on the two sides of a place."""
-    values = [
-        with_outputs(path.system, path.z_at(side), path.pieces[side.piece].leg.sides)[row]
-        for side in {place, path.before(place)}
-    ]
-    return float(np.abs(np.array(values) - float(level)).min())
+    sides = (place, path.before(place))
+    return float(min(abs(values_at(path, row, side) - float(level)) for side in sides))
 
 
 def _gap(row: int, level: Any, reader: Any, place: Place, z: Any, rates: Any) -> Any:

@@ -1,8 +1,8 @@
 """Each moving parameter's contribution to each change: ∫ ∂x/∂pⱼ dpⱼ along the path.
 
 ∂x/∂pⱼ is infinite at a fold, but its product with dpⱼ is not. So the path's own driver is held, and
-not its parameter α. If T is the tangent and Uⱼ the move when cause j alone runs ahead, the integrand
-is α′·Uⱼ − Uⱼ[α]·T, which is smooth at folds and on vertical stretches too.
+not its parameter α. If T is the tangent and Uⱼ the move when cause j alone runs ahead, the
+integrand is α′·Uⱼ − Uⱼ[α]·T, which is smooth at folds and on vertical stretches too.
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,11 +14,11 @@ import numpy as np
 
 from comstat.analysis.response import Response, parameter_rows
 from comstat.analysis.sampling import resolve
-from comstat.analysis.survey import Section, sections
+from comstat.analysis.survey import Section, values_at, whole_pieces
 from comstat.path.path import Path
 from comstat.path.pieces import Place
 from comstat.path.polynomials import derivative, value_at
-from comstat.run.reading import reported_rows, with_outputs
+from comstat.run.reading import reported_rows
 from comstat.run.state import zero_rows
 from comstat.system.basis import Basis
 from comstat.system.problem import Problem
@@ -43,6 +43,9 @@ class Decomposition:
         """`causes` has, for each name that moves, the end value of each of its parameter nodes."""
         self.path, self.causes, self.positions = path, list(causes), positions
         self._rows = reported_rows(path.system)[positions]
+        ends = [values_at(path, self._rows, place) for place in (Place(0, 0.0), path.last)]
+        self._reach = np.nan_to_num(np.abs(ends[1] - ends[0]), posinf=0.0)
+        """The total change, beside which an error made where a quantity is tiny is harmless."""
         self.is_on_corner = False
         """Whether the path runs along a corner, from which one cause alone would take it."""
         self.is_undefined = np.zeros(len(positions), bool)
@@ -60,13 +63,13 @@ class Decomposition:
     def between(self, places: Sequence[Place]) -> Floats:
         """The amounts from each place to the next. They add up to the path's own changes."""
         amounts = np.zeros((len(places) - 1, len(self._rows), len(self.causes)))
-        number, before = 0, self._values(places[0])
-        for section in sections(self.path, self._rows):
+        number, before = 0, values_at(self.path, self._rows, places[0])
+        for section in whole_pieces(self.path, self._rows):
             index, end = section.index, section.piece.end
             while number < len(amounts) and places[number].piece <= index:
                 start, stop = max(places[number], Place(index, 0.0)), places[number + 1]
                 stop = min(stop, Place(index + 1, 0.0))
-                after = self._values(stop)
+                after = values_at(self.path, self._rows, stop)
                 if start < stop:
                     span = (start.s, stop.s if stop.piece == index else end)
                     amounts[number] += self._share(section, span, after - before)
@@ -76,12 +79,6 @@ class Decomposition:
                 number += 1
         return amounts
 
-    def _values(self, place: Place) -> Floats:
-        path = self.path
-        z = path.z_at(place)
-        z[-1] = path.parameter_at(place)
-        return with_outputs(path.system, z, path.pieces[place.piece].leg.sides)[self._rows]
-
     def _share(self, section: Section, span: tuple[float, float], change: Floats) -> Floats:
         """The change over a span of one piece, split among the causes."""
         if len(self.causes) == 1:
@@ -90,7 +87,7 @@ class Decomposition:
         sizes = np.abs(amounts)
         missing, total = change - amounts.sum(axis=1), sizes.sum(axis=1)
         # A chord has no accurate integral; but it is tiny, and its shares are good enough.
-        allowed = MISMATCH * section.accuracy * (section.sizes + total)
+        allowed = MISMATCH * section.accuracy * (section.sizes + total + self._reach)
         allowed[np.isnan(section.polynomials[:, 0])] = np.inf
         failed = ~(np.abs(missing) <= allowed) & ~section.is_void
         self.is_undefined |= failed
@@ -105,7 +102,7 @@ class Decomposition:
             return amounts
         basis = Basis(self._system, piece.leg.held.get(), piece.leg.sides)
         rate = partial(self._rate, section, basis)
-        error = section.accuracy * section.sizes[:, None]
+        error = section.accuracy * (section.sizes + self._reach)[:, None]
         floor = np.where(np.isnan(section.polynomials[:, :1]), np.inf, error / piece.end)
         for part in resolve(
             rate, span, RESOLVED, np.inf if piece.is_hop else floor, section.travel < SHORT
@@ -155,7 +152,7 @@ def _with_leads(origin: Problem, causes: list[Mapping[int, Any]]) -> System:
 
 
 def causes_of(problem: Problem, ends: Mapping[str, Any]) -> dict[str, dict[int, Any]]:
-    """The targets of each name. Where names overlap, as tax and tax[food] do, the later one holds."""
+    """Each name's targets. Where names overlap, as tax and tax[food] do, the later holds."""
     causes = {name: problem.settings({name: end}) for name, end in ends.items()}
     owner = {node: name for name, targets in causes.items() for node in targets}
     return {

@@ -24,7 +24,7 @@ STILL = 1e-9
 
 @dataclass(frozen=True)
 class Slopes:
-    """A row for each quantity asked for, and a column for each parameter. NaN where there is none."""
+    """A row for each quantity, and a column for each parameter. NaN where there is none."""
 
     right: Floats
     left: Floats | None = None

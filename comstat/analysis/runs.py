@@ -39,7 +39,7 @@ class Runs:
         self._is_silent = np.zeros(count, bool)
         """Whether it has been too small for one somewhere on this leg."""
         self._doubts: dict[int, list[Place]] = {}
-        """For a row that has been too small since its last sign: where that began, then its roots."""
+        """For a row too small since its last sign: where that began, then its roots."""
 
     def add(self, section: Section, polynomials: Floats, noise: Floats) -> None:
         start = section.place(0.0)

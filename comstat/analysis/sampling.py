@@ -68,7 +68,7 @@ def _sample(
 
 @cache
 def _rule(count: int) -> tuple[Floats, Floats, Floats]:
-    """Nodes and weights on [0, 1], and the map from values to the last two Legendre coefficients."""
+    """Nodes and weights on [0, 1], and the map to the last two Legendre coefficients."""
     from numpy.polynomial import legendre
 
     nodes, weights = legendre.leggauss(count)

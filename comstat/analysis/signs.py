@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from comstat.analysis.runs import VOID, Run, Runs
-from comstat.analysis.survey import MARGIN, sections
+from comstat.analysis.survey import MARGIN, sections, values_at
 from comstat.path.path import Path
 from comstat.path.pieces import Mark, Place
-from comstat.run.reading import reported_rows, with_outputs
+from comstat.run.reading import reported_rows
 from comstat.tape.arrays import Ints
 
 SYMBOLS = {1: "+", -1: "-", 0: "0"}
@@ -99,7 +99,7 @@ def _spans(path: Path, moves: list[Run], folds: list[Place]) -> Iterator[Span]:
 
 def _extremum(path: Path, name: str, row: int, after: Run) -> Mark:
     place = after.start
-    value = with_outputs(path.system, path.z_at(place), path.pieces[place.piece].leg.sides)[row]
+    value = values_at(path, row, place)
     details = {"to": "maximum" if after.sign < 0 else "minimum", "value": float(value)}
     return Mark("extremum", place, path.parameter_at(place), name, details, partial(_rate, row))
 

@@ -12,7 +12,7 @@ TERMS = 1e-3
 
 
 class Sizes:
-    """A variable's size is its scale. An output's is Σ|∂output/∂z|·scale(z), as a row's weight is."""
+    """A variable's size is its scale. An output's is Σ|∂output/∂z|·scale(z), like a weight."""
 
     def __init__(self, system: System) -> None:
         self.system = system

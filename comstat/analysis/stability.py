@@ -29,7 +29,8 @@ def require_motion(problem: Problem) -> None:
         )
     if len(problem.states) > MOST_STATES:
         raise ModelError(
-            f"Stability is limited to {MOST_STATES:,} laws of motion; this model has {len(problem.states):,}."
+            f"Stability is limited to {MOST_STATES:,} laws of motion; "
+            f"this model has {len(problem.states):,}."
         )
     given = problem.parameters.named(
         np.flatnonzero(np.isin(problem.parameters.nodes, problem.states))
@@ -59,7 +60,7 @@ class Stability:
         return np.nan if np.isnan(parts).any() else int((parts > noise).sum())
 
     def hopf_points(self) -> Iterator[Mark]:
-        """Where a complex pair crosses the imaginary axis. At a corner roots jump, which is no event."""
+        """Where a complex pair crosses the imaginary axis; not where it jumps over at a corner."""
         pieces = self.path.pieces
         for _, leg in groupby(range(len(pieces)), lambda index: id(pieces[index].leg)):
             indices = [index for index in leg if pieces[index].end and not pieces[index].is_hop]

@@ -17,7 +17,7 @@ NEGLIGIBLE = 1e-12
 
 
 def gross_substitutes(system: System, attempt: Attempt) -> tuple[bool, list[str], str]:
-    """Whether it holds at a solution, the prices of the markets where it does not, and a sentence."""
+    """Whether it holds at a solution, the prices of the markets where not, and a sentence."""
     markets = Markets(system)
     if len(markets.price) < 2:
         return True, [], "Gross substitutes holds trivially: there is no second market."
@@ -44,7 +44,8 @@ def gross_substitutes(system: System, attempt: Attempt) -> tuple[bool, list[str]
                 False,
                 names,
                 (
-                    f"Gross substitutes {verdict} at the solution: a rise in {markets.names[price]} {verb} "
+                    f"Gross substitutes {verdict} at the solution: a rise in "
+                    f"{markets.names[price]} {verb} "
                     f"the excess demand in the market for {markets.names[good]} "
                     f"({failing.sum():,} of {pairs:,} cross effects do so)."
                 ),

@@ -32,7 +32,7 @@ class Comparison:
 def compared(
     what: str, expected: Any, found: Any, tolerance: float | None, labels: Sequence[str] = ()
 ) -> dict[str, Any]:
-    """The fields of a Comparison. Of arrays, the element that uses most of its tolerance is reported.
+    """The fields of a Comparison. Of arrays, the worst element for its tolerance is reported.
 
     `labels` name the places along the first axis.
     """
@@ -58,7 +58,7 @@ def compared(
         shares = np.where(misses == 0, 0.0, np.nan_to_num(misses / allowed, nan=np.inf))
     worst = np.unravel_index(shares.argmax(), got.shape)
     if got.size > 1:
-        parts = [labels[worst[0]]] if labels else []
+        parts = [labels[int(worst[0])]] if labels else []
         parts += [f"element {', '.join(map(str, rest))}"] if (rest := worst[len(parts) :]) else []
         what = f"{what} (worst of {got.size:,}: {', '.join(parts)})"
     numbers = (float(array[worst]) for array in (wanted, got, allowed))

@@ -62,14 +62,14 @@ def _job(model: Subject, checks: Checks | None) -> _Job:
     checks = checks or holder.namespace.get("checks")
     if not callable(checks):
         raise ModelError(
-            f"{os.fspath(model)} has no checks. Add to {file.path.with_suffix('.py').name} a function "
-            "`def checks(check):`, as at the end of `comstat cases growth`."
+            f"{os.fspath(model)} has no checks. Add to {file.path.with_suffix('.py').name} a "
+            "function `def checks(check):`, as at the end of `comstat cases growth`."
         )
     return _Job(os.fspath(model), partial(file.load, {}), checks, holder._running)
 
 
 def _run(job: _Job, checker: Checker) -> None:
-    """A model that cannot be solved fails its checks; a fault in the checks themselves is an error."""
+    """A model that cannot be solved fails; a fault in the checks themselves is an error."""
     with job.running(), warnings.catch_warnings():
         warnings.simplefilter("ignore", ModelWarning)
         try:
@@ -80,5 +80,6 @@ def _run(job: _Job, checker: Checker) -> None:
             checker.equal("an assertion", "true", f"false: {error}".removesuffix(": "))
     if not checker._comparisons:
         raise ModelError(
-            f"The checks of {job.name} compare nothing. Call check.equal, check.table or check.closed_form."
+            f"The checks of {job.name} compare nothing. "
+            "Call check.equal, check.table or check.closed_form."
         )

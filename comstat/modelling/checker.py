@@ -1,7 +1,7 @@
 """What the function `checks` of a model's file is given."""
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -47,7 +47,7 @@ class Checker:
         *,
         source: str | None = None,
     ) -> None:
-        """Compare numbers, arrays or text. A dict of expected values is looked up by name in `found`."""
+        """Compare numbers, arrays or text. With a dict, each name is looked up in `found`."""
         if isinstance(expected, Mapping):
             for name, value in expected.items():
                 self.equal(f"{name} {what}".strip(), value, found[name], tolerance, source=source)
@@ -64,13 +64,13 @@ class Checker:
         status: str = "completed",
         **options: Any,
     ) -> Iterator[Trace]:
-        """The path of `Model.trace` by the Taylor method, then by the adjoint method if that applies.
+        """The path of `Model.trace` by the Taylor method, then by the adjoint if that applies.
 
         Checks made in the loop are labelled with the method. A path that ends with another
         `status` fails, and is not yielded.
         """
+        is_chosen = any(map(options.get, ("method", "step", "branches")))
         model, methods = model or self.model, [options.pop("method", "taylor")]
-        is_chosen = methods != ["taylor"] or "step" in options or "branches" in options
         try:
             for method in methods:
                 path = model.trace(name, to, given, method=method, **options)
@@ -130,7 +130,7 @@ class Checker:
 
     def table(
         self,
-        columns: Mapping[str, Sequence[Any]],
+        columns: Mapping[str, Any],
         tolerance: float | None = None,
         *,
         source: str | None = None,

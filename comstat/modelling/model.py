@@ -84,7 +84,7 @@ class Model:
         declared.markets.append(Market(name, *(part.ravel() for part in parts)))
 
     def motion(self, variable: Expression, rate: Any) -> None:
-        """The law of motion d variable/dt = rate. It adds the equation rate = 0, and enables stability."""
+        """d variable/dt = rate. It adds the equation rate = 0, and enables stability."""
         declared = self._changed()
         state = declared.variables_in(variable, "What moves")
         label = state.name or declared.variable_names[int(state.array.flat[0])]
@@ -134,7 +134,7 @@ class Model:
         *,
         digits: int | None = None,
     ) -> Solution:
-        """One equilibrium, with the parameters in `given` set. It raises `SolveError` if none is found.
+        """One equilibrium, with the parameters in `given` set; or else `SolveError`.
 
         It follows the solution from the model's own parameter values, unless `start` gives other
         starting values or `solver` is `newton`, `homotopy`, `revision` or `tatonnement`.
@@ -171,7 +171,7 @@ class Model:
         max_steps: int | None = None,
         progress: Callable[[float], None] | None = None,
     ) -> Trace:
-        """The path of the equilibrium as a parameter goes from `given[name]`, or its own value, to `to`.
+        """The equilibrium as a parameter goes from `given[name]`, or its own value, to `to`.
 
         `trace({"a": 1, "b": 2})` moves several along a straight line. A path that stops early is
         a result with a status. Ctrl-C raises `KeyboardInterrupt`, with the partial result as its
@@ -239,9 +239,9 @@ class Model:
         return self._declared
 
     def _prepared(self, given: Mapping[str, Any], moving: Mapping[str, Any]) -> "Model":
-        """The model for a run that sets and moves these parameters, if its structure depends on that.
+        """The model for a run that sets and moves these, if its structure depends on that.
 
-        `moving` has each one's end value: None if only a derivative is taken, NaN if it may go anywhere.
+        `moving` has the end values: None if only a derivative is taken, NaN if any may come.
         """
         return self
 
@@ -272,12 +272,13 @@ class Model:
         is_known = problem.parameters.get(name) is not None
         if name in options and is_known:
             solving.warn(
-                f"{name} is also an option of build. Here only the parameter changes, and the model "
-                f"is not rebuilt; --set {name}=... or cs.load(..., {name}=...) rebuilds it."
+                f"{name} is also an option of build. Here only the parameter changes, and the "
+                f"model is not rebuilt; --set {name}=... or cs.load(..., {name}=...) rebuilds it."
             )
         elif name in options:
             raise ModelError(
-                f"{name} is an option of build and no parameter, so only --set or cs.load can change it."
+                f"{name} is an option of build and no parameter, "
+                "so only --set or cs.load can change it."
             )
         elif options and not is_known and problem.reported.get(name) is None and "[" not in name:
             hint = suggestion(name, [*problem.parameters.families, *options])

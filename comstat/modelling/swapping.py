@@ -67,9 +67,9 @@ def _chosen(group: Group, positions: Ints) -> Flags:
 
 def _target(problem: Problem, quantity: str) -> Flags:
     given = _chosen(problem.reported, problem.reported.find(quantity, "variable or output"))
-    return given & np.array(
-        [problem.parameters.get(name) is None for name in problem.reported.names]
-    )
+    for position in np.flatnonzero(given).tolist():
+        given[position] = problem.parameters.get(problem.reported.names[position]) is None
+    return given
 
 
 def _benchmark(problem: Problem) -> Floats:

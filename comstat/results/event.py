@@ -47,7 +47,7 @@ class Event:
 
     @property
     def slopes_before(self) -> Values:
-        """Their derivatives with respect to the parameter, on the side from which the path comes."""
+        """Their derivatives with respect to the parameter, on the side the path comes from."""
         return self._named(self._reader.slopes(self._row, True))
 
     @property

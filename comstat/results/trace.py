@@ -56,7 +56,7 @@ class Layout:
         return replace(self, **{key: value for key, value in changes.items() if value is not None})
 
     def shown(self, reported: Group, parameters: Iterable[str]) -> Ints:
-        """The positions of the columns. The path's parameter may be named too, as it is always shown."""
+        """The columns' positions. The path's parameter may be named too; it is always shown."""
         if self.show is None:
             return reported.matching(None)
         return reported.matching(
@@ -137,7 +137,7 @@ class Trace(Result):
         )
 
     def determinant(self, value: float) -> float:
-        """The Jacobian's determinant. It has the attributes `sign` and `log10`, in case it overflows."""
+        """The Jacobian's determinant, with the attributes `sign` and `log10` against overflow."""
         found: float = self._reader.determinant(self._passages(value)[0])
         return found
 

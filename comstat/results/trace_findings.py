@@ -42,7 +42,7 @@ def sign_intervals(
 def contributions(
     decomposition: "Decomposition", run: Run, rows: list[Row]
 ) -> tuple[Shares, list[dict[str, Any]]]:
-    """The totals, and the parts on each stretch between corners or kinks. `rows` include all events."""
+    """The totals, and the parts between corners or kinks. `rows` include every event."""
     names = run.system.problem.reported.named(decomposition.positions)
 
     def named(amounts: Floats) -> Shares:

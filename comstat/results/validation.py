@@ -9,7 +9,7 @@ from comstat.results.base import FORMAT, Result, plain
 
 
 class Validation(Result):
-    """`checks` has a dict for each comparison, as in the document. `passed` says whether all did."""
+    """`checks` has a dict for each comparison, and `passed` says whether all did."""
 
     def __init__(self, comparisons: list[Comparison], is_whole: bool = True) -> None:
         self.checks = [_plain(comparison) for comparison in comparisons]
@@ -39,5 +39,5 @@ class Validation(Result):
 def _plain(comparison: Comparison) -> dict[str, Any]:
     fields = {key: plain(v) if isinstance(v, float) else v for key, v in vars(comparison).items()}
     if comparison.method:
-        fields["what"] += f", by {comparison.method}"
+        fields["what"] = f"{comparison.what}, by {comparison.method}"
     return fields

@@ -7,7 +7,7 @@ import numpy as np
 from comstat.system.names import Group
 from comstat.system.problem import NONE, Problem
 from comstat.system.system import System
-from comstat.tape.arrays import Floats, Ints
+from comstat.tape.arrays import Flags, Floats, Ints
 
 
 class Markets:
@@ -42,11 +42,11 @@ class Markets:
 
     def quantities(self, z: Floats) -> Floats:
         """Rows of supply, demand and elasticity, at a z of `system`."""
-        return self.system.values(z)[self.system.program.outputs].reshape(3, -1)
+        return np.reshape(self.system.values(z)[self.system.program.outputs], (3, -1))
 
 
 def _goods(problem: Problem) -> Ints:
-    """Rows of price, supply, demand and elasticity nodes, and whether the price is the numeraire."""
+    """Rows of price, supply, demand and elasticity nodes, and a flag for the numeraire."""
     rows = []
     for market in problem.markets:
         dropped = problem.dropped.families.get(market.name, np.full(len(market.price), NONE))
@@ -55,7 +55,7 @@ def _goods(problem: Problem) -> Ints:
     return np.concatenate([np.array(row, np.int64) for row in rows], axis=1)
 
 
-def _without_prices(problem: Problem, is_other: Ints, quantities: Ints) -> Problem:
+def _without_prices(problem: Problem, is_other: Flags, quantities: Ints) -> Problem:
     stays = np.append(is_other, True)[problem.partner]
     position = np.append(np.cumsum(is_other) - 1, NONE)
     variables = problem.variables.subset(is_other)

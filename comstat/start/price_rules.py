@@ -6,6 +6,7 @@ After each step the numeraire is brought back to 1, and the other variables are 
 """
 
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
@@ -24,46 +25,54 @@ DEEPEST_CUT = 1e-3
 """For a good that nobody wants: a price that fell to 0 could never rise again."""
 
 
+class _StuckError(Exception):
+    """Why the rule cannot go on."""
+
+
 def by_price_rule(system: System, z: Floats, solver: str) -> Attempt:
     """`iterations` counts the rule's steps. Newton's method only polishes the last digits."""
-    markets = _checked_markets(system, solver)
+    markets, z = _checked_markets(system, solver), z.copy()
+    history: list[float] = []
+    try:
+        _iterate(system, markets, z, solver, history)
+        attempt = finish(system, system.first_point(z))
+    except _StuckError as reason:
+        advice = "Try other --start values, or --solver auto."
+        message = (
+            f"The {solver} found no solution: at step {max(len(history) - 1, 0)} {reason}. {advice}"
+        )
+        attempt = Attempt(system.first_point(z), message=message)
+    return replace(attempt, iterations=max(len(history) - 1, 0), history=history)
+
+
+def _iterate(
+    system: System, markets: Markets, z: Floats, solver: str, history: list[float]
+) -> None:
+    """Move z, and add to the history, until every market clears."""
     others, prices = markets.parts(z)
-    z, first_prices, history = z.copy(), prices, []
-    least, best_step, trouble = np.inf, 0, f"it has not converged in {MOST_STEPS:,} steps"
-    for step in range(MOST_STEPS + 1):
+    first_prices, least, best_step = np.where(prices, prices, 1.0), np.inf, 0
+    for step in count():
         inner = _solved(markets.system, np.concatenate([others, prices, z[system.unknowns :]]))
-        if inner is None:
-            trouble = f"at step {step} the other equations have no solution"
-            break
         others = inner[: len(others)]
         z[markets.columns], z[np.flatnonzero(markets.is_other)] = prices[markets.is_open], others
         supply, demand, elasticity = markets.quantities(inner)
         with np.errstate(all="ignore"):
             ratio = np.where(demand == supply, 1.0, demand / supply)
         history.append(float(np.abs(ratio - 1).max()))
-        exponent = elasticity if solver == "revision" else np.ones(len(ratio))
-        if fault := _fault(markets, supply, ratio, exponent):
-            trouble = f"at step {step} {fault}"
-            break
-        misses = _misses(
-            system, markets, prices / np.where(first_prices, first_prices, 1), prices, ratio
-        )
-        if misses.max() <= CLEARED:
-            attempt = finish(system, system.first_point(z))
-            return replace(attempt, iterations=step, history=history)
+        elasticity = elasticity if solver == "revision" else np.ones(len(ratio))
+        _require_usable(markets, supply, ratio, elasticity)
+        misses = _misses(system, markets, prices / first_prices, prices, ratio)
+        # If only the numeraire's market is left, the model breaks Walras' law: a later warning.
+        if misses.max() <= CLEARED or misses[markets.is_open].max(initial=0) <= CLEARED / 1e4:
+            return
         if misses.max() < least:
             least, best_step = misses.max(), step
-        worst = int(misses.argmax())
-        if step - best_step >= PATIENCE or misses[markets.is_open].max(initial=0) <= CLEARED / 1e4:
-            trouble = f"after {step} steps the market for {markets.names[worst]} still misses by {misses[worst]:.3g}"
-            break
+        if step - best_step >= PATIENCE or step >= MOST_STEPS:
+            name = markets.names[int(misses.argmax())]
+            raise _StuckError(f"the market for {name} still misses by {misses.max():.3g}")
         prices = _revised(
-            system, markets, prices, np.where(ratio > 0, ratio, DEEPEST_CUT), exponent
+            system, markets, prices, np.where(ratio > 0, ratio, DEEPEST_CUT), elasticity
         )
-    message = (
-        f"The {solver} found no solution: {trouble}. Try other --start values, or --solver auto."
-    )
-    return Attempt(system.first_point(z), None, step, message, history)
 
 
 def _checked_markets(system: System, solver: str) -> Markets:
@@ -84,14 +93,16 @@ def _checked_markets(system: System, solver: str) -> Markets:
     return markets
 
 
-def _solved(system: System, z: Floats) -> Floats | None:
+def _solved(system: System, z: Floats) -> Floats:
     if not system.unknowns:
         return z
     attempt = first_point(system, z, "auto")
-    return attempt.point.z if attempt.solved else None
+    if not attempt.solved:
+        raise _StuckError("the other equations have no solution at the next prices")
+    return attempt.point.z
 
 
-def _fault(markets: Markets, supply: Floats, ratio: Floats, exponent: Floats) -> str | None:
+def _require_usable(markets: Markets, supply: Floats, ratio: Floats, exponent: Floats) -> None:
     faults = {
         "has a supply that is not positive": (supply <= 0) & (ratio != 1),
         "has no finite demand": ~np.isfinite(ratio),
@@ -99,8 +110,7 @@ def _fault(markets: Markets, supply: Floats, ratio: Floats, exponent: Floats) ->
     }
     for words, found in faults.items():
         if found.any():
-            return f"the market for {markets.names[int(found.argmax())]} {words}"
-    return None
+            raise _StuckError(f"the market for {markets.names[int(found.argmax())]} {words}")
 
 
 def _misses(

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any
 
 from comstat.errors import listing
@@ -11,6 +11,7 @@ from comstat.report.views import trace_rows
 from comstat.report.views.solve import closing, leading_elements
 
 _MOST_LINES = 20
+_MOST_STRETCHES = 6
 _AT_EACH_END = 10
 _EVENT_DIGITS = 11
 
@@ -157,7 +158,11 @@ def _signs(document: Document, room: Room) -> Iterator[Block]:
         for number, span in enumerate(spans):
             ends = [numeral(span[end], _EVENT_DIGITS) for end in ("from", "to")]
             rows.append(["" if number else name, *ends, f"{span['sign']} {_SIGNS[span['sign']]}"])
-    yield Table(["name", "from", "to", "sign"], rows, f"Signs, over {document['parameter']}", note)
+    title = f"Signs, over {document['parameter']}"
+    places = document["columns"][document["parameter"]]
+    if any(float(later) < float(earlier) for earlier, later in pairwise(places)):
+        title += f" (what happens as {document['parameter']} rises)"
+    yield Table(["name", "from", "to", "sign"], rows, title, note)
 
 
 def _contributions(document: Document, room: Room) -> Iterator[Block]:
@@ -165,6 +170,15 @@ def _contributions(document: Document, room: Room) -> Iterator[Block]:
         return
     names, note = leading_elements(list(document["contributions"]), room)
     yield _shares(document["contributions"], names, "Contributions to the total change", note)
+    stretches = document.get("contributions_by_regime", ())
+    shown, rest = first(stretches, room.limit(_MOST_STRETCHES), "stretch")
+    for stretch in shown if len(stretches) > 1 else ():
+        span = (
+            f"{document['parameter']} from {numeral(stretch['from'])} to {numeral(stretch['to'])}"
+        )
+        yield _shares(stretch["contributions"], names, f"In regime {stretch['regime']}, {span}", "")
+    if rest:
+        yield rest
 
 
 def _shares(shares: Mapping[str, Any], names: Sequence[str], title: str, note: str) -> Table:
