@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from comstat import __version__
 from comstat.commands.messages import debug_option, reported
 from comstat.errors import suggestion
 
@@ -52,7 +53,7 @@ class _Commands(click.Group):
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="Try: comstat trace open-economy --vary PX=0.5:2 --plot regimes.png",
 )
-@click.version_option(package_name="comstat", message="comstat %(version)s")
+@click.version_option(__version__, message="comstat %(version)s")
 @debug_option
 def cli() -> None:
     """Comparative statics along the whole path, across every change of regime.

@@ -59,12 +59,17 @@ def command(
     \b
     Example: comstat sensitivity growth --vary rho=0:0.5 --draw lam=uniform:0.08:0.12
     """
+    from comstat.analysis.sensitivity.processes import started_early
+
     spans, laws = ranges(vary), _laws(draw)
     written: list[Path] = list(filter(None, [keywords["resume"], keywords["save_draws"]]))
     for path in written:
         claim(path)
     refuse_overwriting(filter(None, [keywords["scenarios"]]))
-    result = request.load().along("sensitivity", spans, "Drawing", draw=laws or None, **keywords)
+    workers = keywords["workers"] or 1
+    with started_early(workers if workers > 1 else 0):
+        setup = request.load()
+        result = setup.along("sensitivity", spans, "Drawing", draw=laws or None, **keywords)
     figure = result.plot if result._has_figures else None
     output.finish(result.to_dict(), figure=figure, chosen=bool(keywords["show"]))
 

@@ -20,8 +20,11 @@ def _installation() -> tuple[str, ...]:
 
 def is_users(path: str) -> bool:
     """Whether a file is neither Python's nor a package's. The cases count as the user's."""
-    real = os.path.realpath(path)
-    return real.startswith(os.path.join(CASES, "")) or not real.startswith(_installation())
+    return _is_case(path) or not os.path.realpath(path).startswith(_installation())
+
+
+def _is_case(path: str) -> bool:
+    return os.path.realpath(path).startswith(os.path.join(CASES, ""))
 
 
 def blamed(error: BaseException) -> str | None:
@@ -30,6 +33,8 @@ def blamed(error: BaseException) -> str | None:
         return _placed(error.filename, error.lineno, error.text, f"SyntaxError: {error.msg}")
     for frame in reversed(traceback.extract_tb(error.__traceback__)):
         if os.path.isfile(frame.filename) and is_users(frame.filename):
+            if isinstance(error, ModelError) and _is_case(frame.filename):
+                return str(error)  # the fault is in an option or in data, and not in that line
             return _placed(frame.filename, frame.lineno, frame.line, _cause(error))
     return None
 

@@ -11,7 +11,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Generator, Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from comstat.analysis.sensitivity.experiment import LOST, Draw, Outcome, run_packed
@@ -21,10 +21,39 @@ _ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 _PROGRAM = f"""
 import pickle, signal, sys
 signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-sys.path[:] = pickle.load(sys.stdin.buffer)
+sys.path[:], warm = pickle.load(sys.stdin.buffer)
 from {__name__} import serve
-serve()
+serve(warm)
 """
+_spares: list[Any] = []
+
+
+@contextmanager
+def started_early(count: int) -> Iterator[None]:
+    """Let the workers that the block will need load their libraries while the model loads here."""
+    try:
+        _spares.extend(_launch(warm=True) for _ in range(min(count, os.cpu_count() or 1)))
+        yield
+    finally:
+        while _spares:
+            with _spares.pop() as unused:
+                unused.kill()
+
+
+def _launch(*, warm: bool) -> Any:
+    process: Any = subprocess.Popen(
+        [sys.executable, "-P", "-c", _PROGRAM],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=os.environ | dict.fromkeys(_ONE_THREAD, "1"),
+    )
+    _send(process, (sys.path, warm))
+    return process
+
+
+def _send(process: Any, message: object) -> None:
+    pickle.dump(message, process.stdin)
+    process.stdin.flush()
 
 
 def in_processes(packed: bytes, draws: Iterable[Draw], count: int) -> Generator[Outcome]:
@@ -87,7 +116,7 @@ class _Worker:
             try:
                 if self._process is None:
                     self._start()
-                self._send(draw)
+                _send(self._process, draw)
                 outcome: Outcome = pickle.load(self._process.stdout)
                 return outcome
             except (BrokenPipeError, EOFError, pickle.UnpicklingError):
@@ -116,24 +145,21 @@ class _Worker:
         with self._starting:
             if self.dismissed:
                 raise EOFError
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _PROGRAM],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env=os.environ | dict.fromkeys(_ONE_THREAD, "1"),
-            )
-        self._send(sys.path)
-        self._send(self._packed)
-
-    def _send(self, message: object) -> None:
-        pickle.dump(message, self._process.stdin)
-        self._process.stdin.flush()
+            try:
+                self._process = _spares.pop()
+            except IndexError:
+                self._process = _launch(warm=False)
+        _send(self._process, self._packed)
 
 
-def serve() -> None:
+def serve(warm: bool) -> None:
     """A worker's life: it ends when the parent closes the pipe, or is killed."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what the model prints must not get among the answers
+    if warm:
+        import numba
+
+        numba.njit(lambda: None)()  # Numba loads most of itself for its first function
     with suppress(EOFError, BrokenPipeError), answers:
         packed = pickle.load(sys.stdin.buffer)
         while True:

@@ -125,6 +125,10 @@ def test_ctrl_c_writes_the_draws_so_far(model):
     assert Path("d.csv").read_text().count("completed") == document["draws"] - document["failed"]
 
 
+def test_the_command_gives_the_same_result_with_workers(expected):
+    assert json.loads(comstat("--workers", "2").stdout) == expected
+
+
 def test_a_resumed_run_may_have_more_draws(model, expected):
     model.sensitivity(**EXPERIMENT | {"draws": 4}, resume="kept")
     assert model.sensitivity(**EXPERIMENT, resume="kept").to_dict() == expected

@@ -91,6 +91,12 @@ def test_an_option_recalibrates_and_array_elements_are_drawn_independently():
         np.testing.assert_allclose(table[f"change in x[{at}]"], scale * table[f"b[{at}]"])
 
 
+def test_world_trade_is_recalibrated_for_each_theta():
+    Path("s.csv").write_text("theta\n0.1\n0.15\n")
+    table = cs.load("world-trade").sensitivity("tariff", 0, scenarios="s.csv").table("gain")
+    np.testing.assert_allclose(table["change in gain[India]"], [3.2321153, 2.79452256], rtol=1e-7)
+
+
 def test_stroud_is_exact_for_a_linear_response_and_gives_only_mean_and_sd():
     draw = {"theta": "triangular:1:1:4", "weights[0]": "normal:1:0.5"}
     result = cs.load("m.py").sensitivity("a", 1, draw=draw, design="stroud")
