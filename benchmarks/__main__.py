@@ -1,0 +1,41 @@
+"""Run the benchmarks: python -m benchmarks [NAME ...]. Every contender gets one thread."""
+
+import os
+import sys
+from importlib import import_module
+
+for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[variable] = "1"
+
+# Each name's module, function and arguments. A function may return a Job to be timed.
+BENCHMARKS = {
+    "growth": ("small", "growth"),
+    "open-economy": ("small", "open_economy"),
+    "sparse": ("small", "sparse"),
+    "world-trade": ("world_trade", "job", 60),
+    "world-trade-200": ("world_trade", "job", 200),
+    "many-countries": ("many_countries", "job"),
+    "bratu": ("growth_of_cost", "bratu"),
+    "start-up": ("growth_of_cost", "start_up"),
+    "maps": ("maps", "main"),
+    "sensitivity": ("sensitivity", "main"),
+    "large": ("growth_of_cost", "many_countries"),
+}
+
+
+def main(names: list[str]) -> None:
+    from benchmarks.contest import Job, hold
+    from comstat.tape.kernel import always_compile
+
+    if unknown := set(names) - set(BENCHMARKS):
+        raise SystemExit(f"No benchmark {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}.")
+    always_compile()
+    for name in names or BENCHMARKS:
+        module, function, *arguments = BENCHMARKS[name]
+        job = getattr(import_module(f"benchmarks.{module}"), function)(*arguments)
+        if isinstance(job, Job):
+            hold(job)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
