@@ -19,8 +19,7 @@ class Factoriser:
 
     def __init__(self, row_start: Ints, entry_column: Ints, size: int, core: Ints, last: Ints):
         """`core` are the rows that shape the column order; the columns `last` end it."""
-        row_length = row_start[1:] - row_start[:-1]
-        self._row_start, self._entry_column = row_start, entry_column
+        row_length = (row_start[1:] - row_start[:-1]).astype(np.int64)
         self.count = 0
         """How many matrices have been factored."""
         self._dense = (
@@ -43,7 +42,7 @@ class Factoriser:
                 return factors
         factors = Factors(order, *factor_sparse(self.columns, matrix, tolerance), *scales)
         if len(order) > SMALL:
-            filled = factors.lower_start[-1] + factors.upper_start[-1]
+            filled = int(factors.lower_start[-1]) + int(factors.upper_start[-1])
             self._dense = len(order) <= LARGEST_DENSE and filled > 2 * DENSE_SHARE * len(order) ** 2
         return factors
 
@@ -86,7 +85,9 @@ def _column_order(row_start: Ints, entry_column: Ints, size: int, core: Ints) ->
     from scipy.sparse.linalg import spilu
 
     shape = (len(row_start) - 1, size)
-    rows = sparse.csr_array((np.ones(len(entry_column)), entry_column, row_start), shape)[core]
+    rows = sparse.csr_array(
+        (np.ones(len(entry_column)), entry_column.astype(int), row_start.astype(int)), shape
+    )[core]
     rows.resize((size, size))
     # The factorisation needs a full diagonal, and a matching keeps it from adding entries.
     matched = sparse.csgraph.maximum_bipartite_matching(rows, perm_type="row")
@@ -101,13 +102,13 @@ def _column_order(row_start: Ints, entry_column: Ints, size: int, core: Ints) ->
 
 @kernel
 def _by_column(row_start: Ints, entry_column: Ints, size: int) -> tuple[Ints, Ints, Ints]:
-    start = np.zeros(size + 1, np.int64)
+    start = np.zeros(size + 1, np.uint32)
     for column in entry_column:
         start[column + 1] += 1
     for column in range(size):
         start[column + 1] += start[column]
     cursor = start.copy()
-    entries, rows = np.empty(len(entry_column), np.int32), np.empty(len(entry_column), np.int32)
+    entries, rows = np.empty(len(entry_column), np.uint32), np.empty(len(entry_column), np.uint32)
     for row in range(len(row_start) - 1):
         for entry in range(row_start[row], row_start[row + 1]):
             position = cursor[entry_column[entry]]
@@ -118,16 +119,19 @@ def _by_column(row_start: Ints, entry_column: Ints, size: int) -> tuple[Ints, In
 
 @kernel
 def _transposed(columns: Columns, matrix: Matrix) -> Floats:
+    slot_of, entries, weight = matrix.slot, matrix.entries, matrix.weight
+    slot_scale, column_scale = matrix.slot_scale, matrix.column_scale
+    start, row_of, entry_of = columns.start, columns.row, columns.entry
     n = len(columns.order)
     dense = np.zeros((n, n))
     for k in range(n):
         column = columns.order[k]
-        for position in range(columns.start[column], columns.start[column + 1]):
-            row = columns.row[position]
-            slot = matrix.slot[row]
+        for position in range(start[column], start[column + 1]):
+            row = row_of[position]
+            slot = slot_of[row]
             if slot >= 0:
-                scale = matrix.weight[row] * matrix.slot_scale[slot] * matrix.column_scale[column]
-                dense[k, slot] += matrix.entries[columns.entry[position]] * scale
+                scale = weight[row] * slot_scale[slot] * column_scale[column]
+                dense[k, slot] += entries[entry_of[position]] * scale
     return dense
 
 
@@ -142,13 +146,13 @@ def _unpack(
         pivot[k], pivot[swaps[k]] = pivot[swaps[k]], pivot[k]
     room = n * (n - 1) // 2
     lower_start, lower_slot, lower = (
-        np.zeros(n + 1, np.int64),
-        np.empty(room, np.int32),
+        np.zeros(n + 1, np.uint32),
+        np.empty(room, np.uint32),
         np.empty(room),
     )
     upper_start, upper_slot, upper = (
-        np.zeros(n + 1, np.int64),
-        np.empty(room, np.int32),
+        np.zeros(n + 1, np.uint32),
+        np.empty(room, np.uint32),
         np.empty(room),
     )
     below = above = 0

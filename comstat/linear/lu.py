@@ -115,20 +115,23 @@ def factor_sparse(
     columns: Columns, matrix: Matrix, tolerance: float
 ) -> tuple[Ints, Numbers, Ints, Ints, Numbers, Ints, Ints, Numbers]:
     """The fields of `Factors` from `pivot` to `upper`. Pivots below `tolerance` count as zero."""
-    n, kind = len(columns.order), matrix.entries.dtype
+    slot_of, entries, weight = matrix.slot, matrix.entries, matrix.weight
+    slot_scale, column_scale, skip = matrix.slot_scale, matrix.column_scale, matrix.skip
+    start, row_of, entry_of = columns.start, columns.row, columns.entry
+    n, kind = len(columns.order), entries.dtype
     pivot, step_of, length = np.full(n, -1), np.full(n, -1), np.zeros(n, np.int64)
-    for row in range(len(matrix.slot)):
-        if matrix.slot[row] >= 0:
-            length[matrix.slot[row]] += columns.row_length[row]
-    room = len(matrix.entries) + n
+    for row in range(len(slot_of)):
+        if slot_of[row] >= 0:
+            length[slot_of[row]] += columns.row_length[row]
+    room = len(entries) + n
     lower_start, lower_slot, lower = (
-        np.zeros(n + 1, np.int64),
-        np.empty(room, np.int32),
+        np.zeros(n + 1, np.uint32),
+        np.empty(room, np.uint32),
         np.empty(room, kind),
     )
     upper_start, upper_slot, upper = (
-        np.zeros(n + 1, np.int64),
-        np.empty(room, np.int32),
+        np.zeros(n + 1, np.uint32),
+        np.empty(room, np.uint32),
         np.empty(room, kind),
     )
     diagonal, x, work = np.zeros(n, kind), np.zeros(n, kind), np.full((4, n), -1)
@@ -136,14 +139,12 @@ def factor_sparse(
 
     for k in range(n):
         column, top = columns.order[k], n
-        for position in range(columns.start[column], columns.start[column + 1]):
-            row, entry = columns.row[position], matrix.entries[columns.entry[position]]
-            slot = matrix.slot[row]
-            if slot < 0 or entry == 0 or matrix.skip[column]:
+        for position in range(start[column], start[column + 1]):
+            row, entry = row_of[position], entries[entry_of[position]]
+            slot = slot_of[row]
+            if slot < 0 or entry == 0 or skip[column]:
                 continue
-            x[slot] += (
-                entry * matrix.weight[row] * matrix.slot_scale[slot] * matrix.column_scale[column]
-            )
+            x[slot] += entry * weight[row] * slot_scale[slot] * column_scale[column]
             if work[0, slot] == k:
                 continue
             if step_of[slot] >= 0:
@@ -158,7 +159,7 @@ def factor_sparse(
                     x[lower_slot[position]] -= lower[position] * known
 
         chosen = _choose_pivot(x, found[top:], step_of, length, tolerance)
-        below, above = lower_start[k], upper_start[k]
+        below, above = int(lower_start[k]), int(upper_start[k])
         if max(below, above) + n - top > len(lower):
             room = max(below, above) + n - top
             lower_slot, lower = grown(lower_slot, room), grown(lower, room)
@@ -190,34 +191,39 @@ def factor_sparse(
 @kernel
 def solve(factors: Factors, right_side: Numbers) -> Numbers:
     """The unknown of each column, for a right side given by slot."""
-    n, pivot = len(factors.order), factors.pivot
+    lower_start, lower_slot, lower = factors.lower_start, factors.lower_slot, factors.lower
+    upper_start, upper_slot, upper = factors.upper_start, factors.upper_slot, factors.upper
+    diagonal, slot_scale, column_scale = factors.diagonal, factors.slot_scale, factors.column_scale
+    n, pivot, order = len(factors.order), factors.pivot, factors.order
     b = np.empty(n, right_side.dtype)
     for slot in range(n):
-        b[slot] = right_side[slot] * factors.slot_scale[slot]
+        b[slot] = right_side[slot] * slot_scale[slot]
     for k in range(n):
         known = b[pivot[k]]
         if known != 0:
-            for position in range(factors.lower_start[k], factors.lower_start[k + 1]):
-                b[factors.lower_slot[position]] -= factors.lower[position] * known
+            for position in range(lower_start[k], lower_start[k + 1]):
+                b[lower_slot[position]] -= lower[position] * known
     x = np.zeros(n, right_side.dtype)
     for k in range(n - 1, -1, -1):
-        if factors.diagonal[k] != 0 and b[pivot[k]] != 0:
-            known = b[pivot[k]] / factors.diagonal[k]
-            for position in range(factors.upper_start[k], factors.upper_start[k + 1]):
-                b[factors.upper_slot[position]] -= factors.upper[position] * known
-            x[factors.order[k]] = known * factors.column_scale[factors.order[k]]
+        if diagonal[k] != 0 and b[pivot[k]] != 0:
+            known = b[pivot[k]] / diagonal[k]
+            for position in range(upper_start[k], upper_start[k + 1]):
+                b[upper_slot[position]] -= upper[position] * known
+            x[order[k]] = known * column_scale[order[k]]
     return x
 
 
 @kernel
 def combine_columns(columns: Columns, matrix: Matrix, x: Numbers) -> Numbers:
     """The matrix times x, by slot."""
+    slot, entries, weight = matrix.slot, matrix.entries, matrix.weight
+    start, row_of, entry_of = columns.start, columns.row, columns.entry
     product = np.zeros(len(x), x.dtype)
     for column in range(len(x)):
         if x[column] != 0:
-            for position in range(columns.start[column], columns.start[column + 1]):
-                row = columns.row[position]
-                if matrix.slot[row] >= 0:
-                    entry = matrix.entries[columns.entry[position]] * matrix.weight[row]
-                    product[matrix.slot[row]] += entry * x[column]
+            for position in range(start[column], start[column + 1]):
+                row = row_of[position]
+                if slot[row] >= 0:
+                    entry = entries[entry_of[position]] * weight[row]
+                    product[slot[row]] += entry * x[column]
     return product

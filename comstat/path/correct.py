@@ -31,7 +31,7 @@ def settle(
         return worst if worst == worst else np.inf
 
     best, least = point, miss(point)
-    for _ in range(most_steps if least < np.inf else 0):
+    for _ in range(most_steps if 2 * EPSILON < least < np.inf else 0):
         right_side[: system.inputs] = wanted - point.rows[rows]
         step = solve(system.factor(system.matrix(point, rows), rank_tolerance), right_side)
         for damping in (1.0, 0.99, 0.9, 0.5, 0.1):

@@ -130,12 +130,14 @@ def largest(x: Floats, scale: Floats, count: int) -> float:
 
 @kernel
 def row_slopes(pattern: Pattern, entries: Floats, weight: Floats, move: Floats) -> Floats:
+    row_start, entry_column = pattern.row_start, pattern.entry_column
     slopes = np.zeros(len(weight))
     for row in range(len(weight)):
-        for entry in range(pattern.row_start[row], pattern.row_start[row + 1]):
-            if move[pattern.entry_column[entry]] != 0:
-                slopes[row] += entries[entry] * move[pattern.entry_column[entry]]
-        slopes[row] /= weight[row]
+        total = 0.0
+        for entry in range(row_start[row], row_start[row + 1]):
+            if move[entry_column[entry]] != 0:
+                total += entries[entry] * move[entry_column[entry]]
+        slopes[row] = total / weight[row]
     return slopes
 
 

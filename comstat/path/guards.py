@@ -22,12 +22,13 @@ def first_violation(
     first, blocker, steepest = 1.0, NO_ROW, 0.0
     significant = min(1e3 * noise, max(1e-8, 10 * noise))
     c = np.empty(order + 1)
-    for row in range(len(watched.node)):
-        if not watched.sense[row]:
+    node, sense, weight = watched.node, watched.sense, watched.weight
+    for row in range(len(node)):
+        if not sense[row]:
             continue
-        factor, fall, movement = watched.sense[row] / watched.weight[row], 0.0, 0.0
+        factor, fall, movement = sense[row] / weight[row], 0.0, 0.0
         for k in range(order + 1):
-            c[k] = series[watched.node[row], k] * factor
+            c[k] = series[node[row], k] * factor
             factor *= length
             if k:
                 fall += max(-c[k], 0.0)

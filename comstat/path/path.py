@@ -3,12 +3,13 @@
 from collections import OrderedDict
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import repeat
 
 import numpy as np
 
 from comstat.path.frame import make_frame
 from comstat.path.pieces import Arc, Leg, Mark, Piece, Place
-from comstat.path.polynomials import crossing, shifted, value_at, values_at
+from comstat.path.polynomials import crossings, shifted, value_at, values_at
 from comstat.path.stepper import Interval, watch
 from comstat.path.taylor import taylor_series
 from comstat.system.basis import Basis
@@ -107,13 +108,10 @@ class Path:
             low, high = ascending.searchsorted(
                 sorted((arc.start, end)), "left" if rising else "right"
             )
-            for index in (
-                order[low:high].tolist()[:: 1 if rising else -1] if not piece.vertical else ()
-            ):
-                yield (
-                    Place(arc.piece, crossing(piece.alpha, values[index], arc.low, arc.high)),
-                    index,
-                )
+            if low < high and not piece.vertical:
+                indices = order[low:high][:: 1 if rising else -1]
+                found = crossings(piece.alpha, values[indices], arc.low, arc.high).tolist()
+                yield from zip(map(Place, repeat(arc.piece), found), indices.tolist(), strict=True)
 
     def _replay(self, index: int) -> tuple[Floats, Point]:
         system, piece = self.system, self.pieces[index]
@@ -136,7 +134,7 @@ class Path:
             z = z + frame.correction[: system.inputs]
         frame.driver = piece.driver
         order, unit = len(piece.alpha) - 1, piece.driver_line[1] / frame.tangent[piece.driver]
-        series = np.zeros((len(system.code.op), order + 1))
+        series = np.zeros((len(system.code.op), order + 1), order="F")
         taylor_series(system, frame, unit, watch(system, point, basis, 0.0), series, order)
         series[system.inputs - 1] = piece.alpha
         return np.vstack([series[: system.inputs], series[system.program.outputs]]), point

@@ -60,6 +60,14 @@ def crossing(coefficients: Floats, level: float, low: float, high: float) -> flo
     return s
 
 
+@kernel
+def crossings(coefficients: Floats, levels: Floats, low: float, high: float) -> Floats:
+    found = np.empty(len(levels))
+    for i in range(len(levels)):
+        found[i] = crossing(coefficients, levels[i], low, high)
+    return found
+
+
 @inner
 def _keeps_sign(coefficients: Floats, end: float) -> bool:
     opposed = 0.0

@@ -29,7 +29,8 @@ class Recorder:
         self._basis: Basis | None = None
         self._bytes = 0
         self._doubtful: set[int] = set()
-        self._movable = np.zeros(0, bool)
+        self._movable = np.zeros(self.system.unknowns, bool)
+        self._found: Packed | None = None
 
     def add(self, frame: Frame, stretch: Stretch, s: float, flat: Flags, vertical: bool) -> Piece:
         coefficients = normalised(stretch.series, self.kept_rows, stretch.order, stretch.length)
@@ -112,7 +113,7 @@ class Recorder:
     def _not_unique(
         self, frame: Frame, flat: Flags, coefficients: Floats, end: float
     ) -> Packed | None:
-        """Judged at the leg's start, which costs little; and inside it if that finds a change."""
+        """Judged at the leg's start, which costs little; and inside it if that finds new ones."""
         system, basis, tangent, driver = self.system, frame.basis, frame.tangent, frame.driver
 
         def hold(move: Floats) -> Floats:
@@ -124,7 +125,14 @@ class Recorder:
             movable |= freedom.moving(amounts)
         if not movable.any():
             return None
-        if not np.array_equal(movable, self._movable):
+        if self._found and (movable <= self._movable).all():
+            if (movable != self._movable).any():
+                self._found = Packed(
+                    self._found.get()
+                    & np.append(movable, [True] * len(system.program.outputs)).astype(bool)
+                )
+                self._movable = movable
+        else:
             z = values_at(coefficients, system.inputs, coefficients.shape[1] - 1, 0.46 * end)
             inside = system.linearise(basis.snapped(z, frame.point.scale), frame.point, basis.sides)
             border = (

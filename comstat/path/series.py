@@ -7,11 +7,11 @@ import numpy as np
 from comstat.linear.lu import Factors
 from comstat.path.frame import largest, solve_holding
 from comstat.path.polynomials import sign_changes
-from comstat.tape import sweeps
+from comstat.tape import recurrences
 from comstat.tape.arrays import Flags, Floats, Ints
 from comstat.tape.kernel import inner, kernel
 from comstat.tape.primitives import ATAN, COS, EXP, FIXED_POWER, SIN, TAN
-from comstat.tape.sweeps import CHAIN, DORMANT, ESSENTIAL, LINEAR, PRODUCT, REAL_POWER, Code
+from comstat.tape.sweeps import CHAIN, ESSENTIAL, LINEAR, PRODUCT, REAL_POWER, Code
 
 TOLERANCE = 1e-14
 """The last terms of a series, as a share of its first ones."""
@@ -45,28 +45,27 @@ def expand(
     """Fill in every node's series, along which z leaves by `tangent`. Returns the order reached.
 
     Order k of the active rows is J·z_k plus terms in lower orders, so one factorisation serves all:
-    sweep with z_k = 0, solve, and add the effect of z_k. A lower order is returned if it is already
+    sweep with z_k = 0, solve, and sweep again. A lower order is returned if it is already
     accurate up to `enough` or to the nearest corner, or if a higher one is not finite.
     """
-    inputs, scale = code.inputs, factors.column_scale
-    top, change = np.zeros(len(series)), np.zeros(len(series))
+    inputs, scale, node, by_order = code.inputs, factors.column_scale, watched.node, series.T
     right_side, z = np.zeros(len(tangent)), tangent
-    sweeps.store(series, 0, code.value)
+    plan = recurrences.start_series(code, by_order)
     for k in range(1, order + 1):
+        row = by_order[k]
         if k > 1:
-            top[:inputs] = 0
-            sweeps.sweep(code, series, k, top)
+            recurrences.prepare_order(code, plan, by_order, k)
+            row[:inputs] = 0
+            recurrences.complete_order(code, plan, row)
             for slot in range(len(active)):
-                right_side[slot] = -top[watched.node[active[slot]]]
+                right_side[slot] = -row[node[active[slot]]]
             z = solve_holding(factors, right_side, tangent, driver)
         size = largest(z, scale, inputs)
         for i in range(inputs):
             # A variable that rests on a bound must stay exactly there, or its square root fails.
             resting[i] = resting[i] and abs(z[i]) <= 1e-13 * size * scale[i]
-            change[i] = 0.0 if resting[i] else z[i]
-        sweeps.propagate(code, change)
-        for i in range(len(top)):
-            series[i, k] = top[i] + change[i]
+            row[i] = 0.0 if resting[i] else z[i]
+        recurrences.complete_order(code, plan, row)
         if not size < 1e290:
             return k - 1
         if k == 1 and enough > 0:
@@ -74,7 +73,7 @@ def expand(
         if (
             k >= LOWEST_ORDER
             and enough > 0
-            and _accurate(series, k, inputs, watched, enough) >= enough
+            and _accurate(series, k, inputs, watched, enough, True) >= enough
         ):
             return k
     return order
@@ -82,11 +81,10 @@ def expand(
 
 @inner
 def _nearest_zero(series: Floats, watched: Watched) -> float:
-    nearest = np.inf
-    for row in range(len(watched.node)):
-        value = watched.sense[row] * series[watched.node[row], 0]
-        slope = watched.sense[row] * series[watched.node[row], 1]
-        if slope < 0 and value > 1e-10 * watched.weight[row]:
+    nearest, node, sense, weight = np.inf, watched.node, watched.sense, watched.weight
+    for row in range(len(node)):
+        value, slope = sense[row] * series[node[row], 0], sense[row] * series[node[row], 1]
+        if slope < 0 and value > 1e-10 * weight[row]:
             nearest = min(nearest, -value / slope)
     return nearest
 
@@ -96,28 +94,44 @@ def _limit(c: Floats, order: int, share: float, floor: float, length: float) -> 
     """The length, at most `length`, at which a series' last two terms are small beside its first."""
     for k in range(order - 1, order + 1):
         last = abs(c[k])
-        if last == 0 or last * length**k <= max(floor, share * abs(c[0])):
-            continue
         if not last < np.inf:
             return 0.0
+        allowed, power = floor, 1.0
+        for j in range(k):
+            if j <= k // 2:
+                allowed = max(allowed, share * abs(c[j]) * power)
+            power *= length
+        if allowed == 0 or last * power <= allowed:
+            continue
         best = (floor / last) ** (1.0 / k)
         for j in range(k // 2 + 1):
-            if c[j] != 0 and best < length:
+            if c[j] != 0:
                 best = max(best, (share * abs(c[j]) / last) ** (1.0 / (k - j)))
-        if best > 0:
-            length = min(length, best)
+        length = min(length, best)
     return length
 
 
 @inner
-def _accurate(series: Floats, order: int, inputs: int, watched: Watched, length: float) -> float:
-    for i in range(inputs):
-        length = _limit(series[i], order, TOLERANCE, watched.floor * watched.scale[i], length)
-    for row in range(len(watched.node)):
-        node = watched.node[row]
-        if watched.sense[row] and node >= inputs and abs(series[node, 0]) < np.inf:
-            floor = max(watched.floor, 1e-16) * watched.weight[row]
-            length = _limit(series[node], order, TOLERANCE, floor, length)
+def _accurate(
+    series: Floats, order: int, inputs: int, watched: Watched, length: float, quick: bool
+) -> float:
+    """How far z and the watched rows are accurate. If `quick`, only whether that is `length`."""
+    node, sense, weight, scale = watched.node, watched.sense, watched.weight, watched.scale
+    power = length ** float(order - 1)
+    for i in range(inputs + len(node)):
+        at, floor = i, 0.0
+        if i < inputs:
+            floor = watched.floor * scale[i]
+        else:
+            at, floor = node[i - inputs], max(watched.floor, 1e-16) * weight[i - inputs]
+            if not sense[i - inputs] or at < inputs or abs(series[at, 0]) == np.inf:
+                continue
+        tail = (abs(series[at, order - 1]) + abs(series[at, order]) * length) * power
+        if not tail <= max(floor, TOLERANCE * abs(series[at, 0])):
+            shorter = _limit(series[at], order, TOLERANCE, floor, length)
+            if shorter < length and quick:
+                return shorter
+            length, power = shorter, shorter ** float(order - 1)
     return length
 
 
@@ -155,12 +169,7 @@ def _first_negative_root(code: Code, series: Floats, order: int, i: int, length:
     exponent = code.value[code.right[i]]
     if code.op[i] == FIXED_POWER and (exponent < 0 or exponent == int(exponent)):
         return np.inf
-    fall = 0.0
-    for k in range(order, 0, -1):
-        fall = (fall + abs(series[i, k])) * length
-    if fall < series[i, 0] or fall == 0:
-        return np.inf
-    roots = sign_changes(series[i, : order + 1], length)
+    roots = sign_changes(series[i, : order + 1].copy(), length)
     return roots[0] if len(roots) else np.inf
 
 
@@ -169,20 +178,23 @@ def trusted_length(
     code: Code, series: Floats, order: int, watched: Watched, outputs: Ints, length: float
 ) -> tuple[float, float, float]:
     """How far the series hold, how far the outputs' do, and where a root's argument vanishes."""
-    length = _accurate(series, order, code.inputs, watched, length)
+    length = _accurate(series, order, code.inputs, watched, length, False)
     edge = for_outputs = np.inf
+    rule, need, power = code.rule, code.need, length ** float(order - 1)
     for i in range(code.first_operation, len(series)):
-        if code.rule[i] in (LINEAR, PRODUCT) or code.need[i] == DORMANT:
+        if rule[i] == LINEAR or rule[i] == PRODUCT or not abs(series[i, 0]) < np.inf:
             continue
-        if not abs(series[i, 0]) < np.inf:
+        movement = 0.0
+        for k in range(order, 0, -1):
+            movement = (movement + abs(series[i, k])) * length
+        tail = (abs(series[i, order - 1]) + abs(series[i, order]) * length) * power
+        if rule[i] != CHAIN and max(movement, 1e3 * tail) < abs(series[i, 0]):
             continue
-        essential = code.need[i] == ESSENTIAL
-        limit = _function_limit(code, series, order, i, length)
-        root = np.inf
-        if code.rule[i] == REAL_POWER and limit > 0:
+        limit, root = _function_limit(code, series, order, i, length), np.inf
+        if rule[i] == REAL_POWER and limit > 0:
             root = _first_negative_root(code, series, order, i, limit)
-        if essential:
-            length, edge = limit, min(edge, root)
+        if need[i] == ESSENTIAL:
+            length, edge, power = limit, min(edge, root), limit ** float(order - 1)
         else:
             for_outputs = min(for_outputs, limit, root)
     for_outputs = min(for_outputs, length)

@@ -133,7 +133,7 @@ def _drift(
     v = solve_holding(factors, v, tangent, driver)
     growth = previous = total = 1.0
     ratio = 1.0
-    for turn in range(5):
+    for turn in range(4):
         norm = largest(v, scale, size)
         if norm == 0:
             return True, 1.0
@@ -146,6 +146,6 @@ def _drift(
             v[column] = (w[column] - centre * v[column]) / norm
         previous, growth = growth, largest(v, scale, size)
         total *= growth
-        if turn and total < 1e-2 / size:
+        if turn and total * total < 4e-4 / size:
             return True, ratio
     return bool(growth * previous < (centre - 0.3) ** 2), ratio

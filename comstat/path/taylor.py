@@ -11,14 +11,18 @@ from comstat.path.stepper import Advance, Interval, Stretch, trim, watch
 from comstat.system.system import Point, System
 from comstat.tape.arrays import EPSILON, Flags, Floats, Ints
 from comstat.tape.kernel import kernel
+from comstat.tape.program import MAX_ORDER
 
 ORDER = 20
 ORDER_NEAR_BRANCH = 12
 """Rounding error has a pole at a branch point, and a shorter series steps over it more easily."""
 LONGEST = 8.0
+WIDEST = 0.34
+"""Of the interval: a path that is exactly linear is no licence for an infinite step."""
 SHORTEST = 2e-14
 LARGE_TAPE = 400
-"""From this many nodes on, it pays to stop at the first order that reaches the next corner."""
+"""Below this many nodes, a step's fixed costs make the highest order the best. Above it, it pays
+to stop at the first order that reaches the next corner."""
 MISMATCH = 2e-12
 DRIFT = 3e-14
 
@@ -29,7 +33,8 @@ class TaylorStepper:
 
     def __init__(self, system: System, interval: Interval) -> None:
         self.system, self.interval = system, interval
-        self.series = np.zeros((len(system.code.op), ORDER + 1))
+        self.order = ORDER if len(system.code.op) > LARGE_TAPE else MAX_ORDER
+        self.series = np.zeros((len(system.code.op), self.order + 1), order="F")
         self.unit = 1.0
         """The scaled length of s = 1: about one step, so that no coefficient overflows."""
 
@@ -42,8 +47,11 @@ class TaylorStepper:
             return None
         system, frame = self.system, self.frame
         longest = self._longest
-        if frame.tangent[system.inputs - 1]:
-            longest = min(longest, self.interval.span / 4 / abs(frame.tangent[system.inputs - 1]))
+        speed, enough = abs(frame.tangent[system.inputs - 1]), np.inf
+        if speed:
+            longest = min(longest, WIDEST * self.interval.span / speed)
+            if frame.driver == system.inputs - 1 and frame.advance * self.interval.heading > 0:
+                enough = 1.01 * abs(self.interval.end - frame.point.z[-1]) / speed + 1e-3 * longest
         noise = frame.noise + frame.error
         near_branch = self._near_branch(frame)
         watched = watch(
@@ -56,8 +64,8 @@ class TaylorStepper:
             self.unit,
             watched,
             self.series,
-            ORDER_NEAR_BRANCH if near_branch else ORDER,
-            longest / self.unit * may_stop_early,
+            ORDER_NEAR_BRANCH if near_branch else self.order,
+            min(longest, enough) / self.unit * may_stop_early,
         )
         if order < LOWEST_ORDER:
             return None
@@ -191,21 +199,18 @@ def _mismatch(
     rows: Floats,
     weight: Floats,
 ) -> float:
-    worst = 0.0
+    worst, node, sense, earlier = 0.0, watched.node, watched.sense, watched.weight
     for row in active:
-        miss = (abs(rows[row]) - abs(series[watched.node[row], 0])) / max(
-            weight[row], watched.weight[row]
-        )
+        miss = (abs(rows[row]) - abs(series[node[row], 0])) / max(weight[row], earlier[row])
         if not (miss < np.inf and weight[row] < np.inf):
             return np.inf
         worst = max(worst, miss)
     for row in range(len(rows)):
-        node = watched.node[row]
-        if watched.sense[row] and abs(series[node, 0]) < np.inf:
+        if sense[row] and abs(series[node[row], 0]) < np.inf:
             predicted = 0.0
             for k in range(order, -1, -1):
-                predicted = predicted * s + series[node, k]
-            miss = abs(rows[row] - predicted) / max(weight[row], watched.weight[row])
+                predicted = predicted * s + series[node[row], k]
+            miss = abs(rows[row] - predicted) / max(weight[row], earlier[row])
             if not miss < np.inf:
                 return np.inf
             # A variable that was snapped to its bound may differ by a tie's tolerance.

@@ -97,6 +97,8 @@ class Freedom:
             miss[: system.unknowns] = wanted[: system.unknowns] - rows[basis.active]
             if not np.isfinite(miss).all():
                 return None
+            if (np.abs(miss[: system.unknowns]) <= 1e-13 * point.weight[basis.active]).all():
+                break
             z = z + self.hold(solve(self.factors, miss))[: system.inputs]
         staying = self.guards[self.own[amounts[: len(self.own)] > 0]]
         misses = [

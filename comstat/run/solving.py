@@ -44,6 +44,7 @@ def solve(problem: Problem, settings: Mapping[int, Any], how: Starting) -> tuple
     return system, reach(problem, settings, system, how)
 
 
+@np.errstate(all="ignore")
 def reach(
     benchmark: Problem, settings: Mapping[int, Any], system: System, how: Starting
 ) -> Attempt:

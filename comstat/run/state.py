@@ -48,6 +48,7 @@ def zero_rows(point: Point, basis: Basis) -> Flags:
         return (basis.sense != 0) & (np.abs(relative(point)) <= TIE)
 
 
+@np.errstate(all="ignore")
 def state_of(system: System, attempt: Attempt, digits: int | None = None) -> State:
     """The State of a solver's result, with the warnings that it deserves."""
     point, basis = attempt.point, attempt.basis or Basis.nearest(system, attempt.point)

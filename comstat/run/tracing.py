@@ -63,6 +63,7 @@ class Run:
         )
 
 
+@np.errstate(all="ignore")
 def trace(
     problem: Problem,
     settings: Mapping[int, Any],

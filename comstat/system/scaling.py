@@ -19,14 +19,18 @@ ROUNDS = 60
 @kernel
 def weigh(pattern: Pattern, jacobian: Jacobian, scale: Floats) -> Floats:
     """Each row's weight. The hidden unknowns' scales, at the end of `scale`, are set too."""
+    entries = jacobian.entries
+    row_start, entry_column = pattern.row_start, pattern.entry_column
     rows = len(pattern.roots)
     asked, inputs = rows - pattern.hidden, len(scale) - pattern.hidden
     weight = np.empty(rows)
     for turn in range(rows):
         row = turn + asked if turn < pattern.hidden else turn - pattern.hidden
         total = 0.0
-        for entry in range(pattern.row_start[row], pattern.row_start[row + 1] - (row >= asked)):
-            total += abs(jacobian.entries[entry]) * scale[pattern.entry_column[entry]]
+        if row >= asked:
+            scale[inputs + row - asked] = 0
+        for entry in range(row_start[row], row_start[row + 1]):
+            total += abs(entries[entry]) * scale[entry_column[entry]]
         if row >= asked:
             scale[inputs + row - asked] = max(total, TINY)
         # The last term keeps a weight above the rounding error where all derivatives vanish.
@@ -35,9 +39,9 @@ def weigh(pattern: Pattern, jacobian: Jacobian, scale: Floats) -> Floats:
 
 
 @inner
-def _equation(pattern: Pattern, unknowns: int, turn: int) -> int:
+def _equation(rows: int, unknowns: int, turn: int) -> int:
     """The rows that say what a variable means: the equations, then the hidden definitions."""
-    return turn if turn < unknowns else len(pattern.roots) - 1 - (turn - unknowns)
+    return turn if turn < unknowns else rows - 1 - (turn - unknowns)
 
 
 @kernel
@@ -45,19 +49,21 @@ def rescale(
     pattern: Pattern, jacobian: Jacobian, z: Numbers, unknowns: int, scale: Floats, peak: Floats
 ) -> None:
     """Bring the variables' scales, and the largest sizes they have had, up to date."""
+    entries = jacobian.entries
+    row_start, entry_column = pattern.row_start, pattern.entry_column
     natural = np.full(unknowns, np.inf)
     for turn in range(unknowns + pattern.hidden):
-        row = _equation(pattern, unknowns, turn)
+        row = _equation(len(row_start) - 1, unknowns, turn)
         terms, reach = jacobian.magnitude[row], 0.0
-        for entry in range(pattern.row_start[row], pattern.row_start[row + 1]):
-            column = pattern.entry_column[entry]
-            share = abs(jacobian.entries[entry]) * scale[column]
+        for entry in range(row_start[row], row_start[row + 1]):
+            column = entry_column[entry]
+            share = abs(entries[entry]) * scale[column]
             if unknowns <= column < len(z):
                 terms += share
             else:
                 reach += share
-        for entry in range(pattern.row_start[row], pattern.row_start[row + 1]):
-            column, slope = pattern.entry_column[entry], abs(jacobian.entries[entry])
+        for entry in range(row_start[row], row_start[row + 1]):
+            column, slope = entry_column[entry], abs(entries[entry])
             if column >= unknowns or slope == 0:
                 continue
             # A row whose terms are all rounding error says nothing about sizes.
@@ -79,13 +85,15 @@ def natural_scales(pattern: Pattern, jacobian: Jacobian, unknowns: int, scale: F
 
     Variables whose scale is 0 get this one, and pass it on to those that they determine.
     """
+    entries = jacobian.entries
+    row_start, entry_column = pattern.row_start, pattern.entry_column
     natural = np.full(unknowns, np.inf)
     for _ in range(ROUNDS):
         weight = weigh(pattern, jacobian, scale)
         for turn in range(unknowns + pattern.hidden):
-            row = _equation(pattern, unknowns, turn)
-            for entry in range(pattern.row_start[row], pattern.row_start[row + 1]):
-                column, slope = pattern.entry_column[entry], abs(jacobian.entries[entry])
+            row = _equation(len(row_start) - 1, unknowns, turn)
+            for entry in range(row_start[row], row_start[row + 1]):
+                column, slope = entry_column[entry], abs(entries[entry])
                 if column < unknowns and slope > 0 and 1e30 * TINY < weight[row] < np.inf:
                     natural[column] = min(natural[column], weight[row] / slope)
         found = False

@@ -174,7 +174,10 @@ class System:
         A parameter's scale is the larger of its size and its least scale, which is given.
         """
         n = self.unknowns
-        rows, jacobian, sides = self._derivatives(z, None)
+        known = self._focus if self._focus and self._focus.z is z else None
+        rows, jacobian, sides = (
+            (known.rows, known.jacobian, known.sides) if known else self._derivatives(z, None)
+        )
         scale = np.zeros(self.size)
         scale[: self.inputs] = np.abs(z)
         least = scale[n : self.inputs] if parameter_scale is None else parameter_scale

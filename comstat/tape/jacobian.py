@@ -11,7 +11,7 @@ import numpy as np
 
 from comstat.tape.arrays import Floats, Ints, Numbers
 from comstat.tape.kernel import inner, kernel
-from comstat.tape.primitives import CONSTANT, STEP
+from comstat.tape.primitives import STEP
 from comstat.tape.sweeps import Code
 
 FEW_INPUTS = 16
@@ -54,7 +54,8 @@ def empty_jacobian(pattern: Pattern, dtype: np.dtype) -> Jacobian:
 @inner
 def _choose_hidden(code: Code, roots: Ints) -> Ints:
     """The column of each node: its own number for an input, a later one if hidden, else −1."""
-    count, first = len(code.op), code.first_operation
+    op, left, right = code.op, code.left, code.right
+    count, first = len(op), code.first_operation
     column = np.full(count, -1, np.int64)
     for i in range(code.inputs):
         column[i] = i
@@ -64,16 +65,16 @@ def _choose_hidden(code: Code, roots: Ints) -> Ints:
     for root in roots:
         uses[root] = 1
     for i in range(count - 1, first - 1, -1):
-        if uses[i] and code.op[i] != STEP:
-            uses[code.left[i]] += 1
-            uses[code.right[i]] += code.right[i] != code.left[i]
+        if uses[i] and op[i] != STEP:
+            uses[left[i]] += 1
+            uses[right[i]] += right[i] != left[i]
     size = np.zeros(count, np.int64)
     columns = code.inputs
     for i in range(first, count):
-        if code.op[i] == STEP:
+        if op[i] == STEP:
             continue
-        twice = code.right[i] == code.left[i]
-        size[i] = min(1 + size[code.left[i]] + (0 if twice else size[code.right[i]]), count)
+        twice = right[i] == left[i]
+        size[i] = min(1 + size[left[i]] + (0 if twice else size[right[i]]), count)
         if size[i] >= WIDE and size[i] * (uses[i] - 1) >= WORTH_HIDING:
             column[i], size[i] = columns, 0
             columns += 1
@@ -93,6 +94,7 @@ def grown(array: Numbers, needed: int) -> Numbers:
 
 @kernel
 def _find_pattern(code: Code, asked: Ints) -> tuple[int, Ints, Ints, Ints, Ints, Ints, Ints]:
+    op, left, right = code.op, code.left, code.right
     column = _choose_hidden(code, asked)
     count = len(column)
     hidden = max(column.max() + 1 - code.inputs, 0)
@@ -104,12 +106,13 @@ def _find_pattern(code: Code, asked: Ints) -> tuple[int, Ints, Ints, Ints, Ints,
         if column[node] >= 0:
             roots[len(asked) + column[node] - code.inputs] = node
 
-    visit_start, row_start = np.zeros(rows + 1, np.int64), np.zeros(rows + 1, np.int64)
-    visits, entry_node = np.empty(2 * count, np.int32), np.empty(count, np.int32)
+    visit_start, row_start = np.zeros(rows + 1, np.uint32), np.zeros(rows + 1, np.uint32)
+    visits, entry_node = np.empty(2 * count, np.uint32), np.empty(count, np.uint32)
     seen, stack = np.full(count, -1, np.int64), np.empty(count, np.int64)
     visited = entries = 0
     for row in range(rows):
-        visits, entry_node = grown(visits, visited + count), grown(entry_node, entries + count)
+        if visited + count > len(visits) or entries + count > len(entry_node):
+            visits, entry_node = grown(visits, visited + count), grown(entry_node, entries + count)
         stack[0], top = roots[row], 1
         seen[roots[row]] = row
         while top:
@@ -121,11 +124,11 @@ def _find_pattern(code: Code, asked: Ints) -> tuple[int, Ints, Ints, Ints, Ints,
                 top -= 1
                 continue
             operand = -1
-            if node >= code.first_operation and code.op[node] != STEP:
-                if seen[code.left[node]] != row:
-                    operand = code.left[node]
-                elif seen[code.right[node]] != row and code.right[node] != code.inputs:
-                    operand = code.right[node]
+            if node >= code.first_operation and op[node] != STEP:
+                if seen[left[node]] != row:
+                    operand = left[node]
+                elif seen[right[node]] != row and right[node] != code.inputs:
+                    operand = right[node]
             if operand >= 0:
                 seen[operand] = row
                 stack[top] = operand
@@ -134,11 +137,15 @@ def _find_pattern(code: Code, asked: Ints) -> tuple[int, Ints, Ints, Ints, Ints,
                 visits[visited] = node
                 visited += 1
                 top -= 1
+        low, high = int(visit_start[row]), visited - 1
+        while low < high:  # the sweep runs from the root down
+            visits[low], visits[high] = visits[high], visits[low]
+            low, high = low + 1, high - 1
         if row >= len(asked):
             entry_node[entries] = roots[row]
             entries += 1
         visit_start[row + 1], row_start[row + 1] = visited, entries
-    entry_column = np.empty(entries, np.int32)
+    entry_column = np.empty(entries, np.uint32)
     for entry in range(entries):
         entry_column[entry] = column[entry_node[entry]]
     visits, entry_node = visits[:visited].copy(), entry_node[:entries].copy()
@@ -148,16 +155,24 @@ def _find_pattern(code: Code, asked: Ints) -> tuple[int, Ints, Ints, Ints, Ints,
 @kernel
 def differentiate_rows(code: Code, pattern: Pattern, jacobian: Jacobian) -> None:
     """Fill in the Jacobian, at a point whose slopes have been found."""
-    adjoint = np.zeros(len(code.op), code.value.dtype)
-    left, right, value, visits = code.left, code.right, code.value, pattern.visits
-    rows = len(pattern.roots)
+    left, right, by_left, by_right, value = (
+        code.left,
+        code.right,
+        code.by_left,
+        code.by_right,
+        code.value,
+    )
+    visit_start, visits, row_start = pattern.visit_start, pattern.visits, pattern.row_start
+    entry_node, entry_column, entries = pattern.entry_node, pattern.entry_column, jacobian.entries
+    givens, magnitudes, inputs = jacobian.given, jacobian.magnitude, code.inputs
+    adjoint, rows = np.zeros(len(value), value.dtype), len(pattern.roots)
     asked = rows - pattern.hidden
     for turn in range(rows):
         # Hidden rows go first, because the others' sizes include theirs.
         row = turn + asked if turn < pattern.hidden else turn - pattern.hidden
         adjoint[pattern.roots[row]] = 1 if row < asked else -1
         given = magnitude = 0.0
-        for position in range(pattern.visit_start[row + 1] - 1, pattern.visit_start[row] - 1, -1):
+        for position in range(visit_start[row], visit_start[row + 1]):
             node = visits[position]
             share = adjoint[node]
             if share == 0:
@@ -165,24 +180,23 @@ def differentiate_rows(code: Code, pattern: Pattern, jacobian: Jacobian) -> None
             adjoint[node] = 0
             size = abs(share * value[node])
             magnitude += size
-            if code.op[node] == CONSTANT:
+            if node < code.first_operation:
                 given += size
-            elif code.op[node] != STEP:
-                adjoint[left[node]] += share * code.by_left[node]
-                if right[node] != code.inputs:
-                    adjoint[right[node]] += share * code.by_right[node]
-        last = pattern.row_start[row + 1] - (row >= asked)
-        for entry in range(pattern.row_start[row], last):
-            node, column = pattern.entry_node[entry], pattern.entry_column[entry]
-            share = jacobian.entries[entry] = adjoint[node]
+            elif by_left[node] != 0 or by_right[node] != 0:
+                adjoint[left[node]] += share * by_left[node]
+                adjoint[right[node]] += share * by_right[node]
+        adjoint[inputs] = 0
+        for entry in range(row_start[row], row_start[row + 1]):
+            node, column = entry_node[entry], entry_column[entry]
+            share = entries[entry] = adjoint[node]
             adjoint[node] = 0
             if share == 0:
                 continue
-            if column < code.inputs:
+            if column < inputs:
                 magnitude += abs(share * value[node])
             else:
-                given += abs(share) * jacobian.given[asked + column - code.inputs]
-                magnitude += abs(share) * jacobian.magnitude[asked + column - code.inputs]
+                given += abs(share) * givens[asked + column - inputs]
+                magnitude += abs(share) * magnitudes[asked + column - inputs]
         if row >= asked:
-            jacobian.entries[last] = 1
-        jacobian.given[row], jacobian.magnitude[row] = given, magnitude
+            entries[row_start[row + 1] - 1] = 1
+        givens[row], magnitudes[row] = given, magnitude

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from comstat.errors import ModelError
-from comstat.tape import sweeps
+from comstat.tape import recurrences, sweeps
 from comstat.tape.arrays import Flags, Ints, Numbers
 from comstat.tape.graph import ancestors, flat
 from comstat.tape.kernel import kernel
@@ -30,7 +30,7 @@ from comstat.tape.primitives import (
 from comstat.tape.sweeps import FREE, Code
 from comstat.tape.wengert import Tape
 
-MAX_ORDER = 24
+MAX_ORDER = 30
 MOST_DERIVATIVE_CALLS = 2_000_000
 
 
@@ -76,20 +76,9 @@ class Program:
         """Every node's series, a row each, when the inputs follow these series."""
         self.evaluate(coefficients[:, 0])
         sweeps.find_slopes(self.code)
-        series = np.zeros((len(self.code.op), coefficients.shape[1]), self.code.value.dtype)
-        _compose(self.code, np.ascontiguousarray(coefficients), series)
-        return series
-
-
-@kernel
-def _compose(code: Code, coefficients: Numbers, series: Numbers) -> None:
-    top = np.zeros(len(series), series.dtype)
-    sweeps.store(series, 0, code.value)
-    for k in range(1, series.shape[1]):
-        for i in range(code.inputs):
-            top[i] = coefficients[i, k]
-        sweeps.sweep(code, series, k, top)
-        sweeps.store(series, k, top)
+        series = np.zeros((coefficients.shape[1], len(self.code.op)), self.code.value.dtype)
+        recurrences.compose(self.code, np.ascontiguousarray(coefficients), series)
+        return series.T
 
 
 @kernel
@@ -160,10 +149,10 @@ class _Folded:
     def code(self, source: Ints, place: Ints) -> Code:
         first, count, zero = self.first_operation, len(source), len(self.inputs)
         op = self.op[source]
-        left, right = (place[a[source]].astype(np.int32) for a in (self.left, self.right))
+        left, right = (place[a[source]].astype(np.uint32) for a in (self.left, self.right))
         op[:zero], op[zero:first], left[:first], right[:first] = INPUT, CONSTANT, zero, zero
         has_companion = op >= SIN
-        companion = np.where(has_companion, right, np.int32(zero))
+        companion = np.where(has_companion, right, np.uint32(zero))
         right[has_companion] = zero
         value = self.value[source]
         return Code(

@@ -1,16 +1,15 @@
-"""The Taylor kernel: sweeps over a compiled tape, one order at a time.
+"""Sweeps over a compiled tape at one point: values, who needs them, and each operation's slopes.
 
-The order-k coefficient of every node is linear in its operands' order-k coefficients, with the
-slopes of order 1, plus terms in lower orders. `sweep` adds up both; `propagate` is the linear part.
+Inner loops read arrays through local names and unsigned indices, which Numba needs for speed.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from comstat.tape import elementary as of
 from comstat.tape.arrays import Ints, Numbers
-from comstat.tape.kernel import inner, kernel
+from comstat.tape.kernel import kernel
 from comstat.tape.primitives import (
     ADD,
     DIVIDE,
@@ -58,12 +57,12 @@ class Code(NamedTuple):
 @kernel
 def evaluate(code: Code, start: int) -> int:
     """Order 0, from `start` up to the first function that Python must supply. Returns its node."""
-    op, left, right, value = code.op, code.left, code.right, code.value
+    op, left, right, value, side = code.op, code.left, code.right, code.value, code.side
     for i in range(start, len(op)):
         if op[i] >= EXTERNAL:
             return i
-        if op[i] == STEP and code.side[i] != FREE:
-            value[i] = value[right[i]] + int(code.side[i])
+        if op[i] == STEP and side[i] != FREE:
+            value[i] = value[right[i]] + int(side[i])
         else:
             value[i] = apply(op[i], value[left[i]], value[right[i]])
     return len(op)
@@ -101,16 +100,18 @@ def mark_needs(code: Code, roots: Ints, essential: int, follow_gates: bool) -> N
 @kernel
 def find_slopes(code: Code) -> None:
     """Each operation's partial derivatives and series recurrence, at the evaluated point."""
-    value, first = code.value, code.first_operation
+    value, first, inputs = code.value, code.first_operation, code.inputs
+    ops, left, right, need, companion = code.op, code.left, code.right, code.need, code.companion
+    left_slopes, right_slopes, rules = code.by_left, code.by_right, code.rule
     zero, one = value[code.inputs], value[code.inputs + 1]
     for i in range(first, len(value)):
-        op, a, b, y = code.op[i], value[code.left[i]], value[code.right[i]], value[i]
+        op, a, b, y = ops[i], value[left[i]], value[right[i]], value[i]
         by_left, by_right, rule = zero, zero, LINEAR
-        if code.need[i] == DORMANT or op == STEP:
+        if need[i] == DORMANT or op == STEP:
             pass
         elif op == MULTIPLY:
             by_left, by_right = b, a
-            if not (code.inputs <= code.left[i] < first or code.inputs <= code.right[i] < first):
+            if not (inputs <= left[i] < first or inputs <= right[i] < first):
                 rule = PRODUCT
         elif op == ADD:
             by_left, by_right = one, one
@@ -119,13 +120,13 @@ def find_slopes(code: Code) -> None:
         elif op == DIVIDE:
             by_left = of.divide(one, b)
             by_right = -y * by_left
-            if not code.inputs <= code.right[i] < first:
+            if not inputs <= right[i] < first:
                 rule = QUOTIENT
         elif op in (FIXED_POWER, SQRT):
             exponent = b if op == FIXED_POWER else one / 2
             whole = 0 < exponent.real <= 64 and exponent == int(exponent.real)
             rule = WHOLE_POWER if whole else REAL_POWER
-            # An infinite slope at 0 is left out: it matters only if the base moves (`_real_power`).
+            # An infinite slope at 0 is left out: it matters only if the base moves (see `recurrences`).
             by_left = exponent * y / a if a != 0 else one if exponent == 1 else zero
         elif op == NEGATE:
             by_left = -one
@@ -134,8 +135,8 @@ def find_slopes(code: Code) -> None:
         elif op == LOG:
             by_left, rule = of.divide(one, a), LOGARITHM
         else:
-            by_left, rule = y if op == EXP else value[code.companion[i]], CHAIN
-        code.by_left[i], code.by_right[i], code.rule[i] = by_left, by_right, rule
+            by_left, rule = y if op == EXP else value[companion[i]], CHAIN
+        left_slopes[i], right_slopes[i], rules[i] = by_left, by_right, rule
 
 
 @kernel
@@ -144,84 +145,3 @@ def propagate(code: Code, change: Numbers) -> None:
     left, right, by_left, by_right = code.left, code.right, code.by_left, code.by_right
     for i in range(code.first_operation, len(left)):
         change[i] = by_left[i] * change[left[i]] + by_right[i] * change[right[i]]
-
-
-@kernel
-def sweep(code: Code, series: Numbers, k: int, top: Numbers) -> None:
-    """Order k of every operation, into `top`, which holds that of the inputs and constants.
-
-    `series[node, :k]` must be complete. Keeping the newest order in a vector of its own lets the
-    stepper correct it at the cost of one `propagate`.
-    """
-    left, right, by_left, by_right = code.left, code.right, code.by_left, code.by_right
-    for i in range(code.first_operation, len(left)):
-        a, b, rule = left[i], right[i], code.rule[i]
-        total = by_left[i] * top[a] + by_right[i] * top[b]
-        if rule == PRODUCT:
-            for j in range(1, k):
-                total += series[a, j] * series[b, k - j]
-        elif rule == LINEAR:
-            pass
-        elif rule == QUOTIENT:
-            total -= _product(series, b, i, k) * by_left[i]
-        elif rule == REAL_POWER:
-            exponent = code.value[b] if code.op[i] == FIXED_POWER else code.value[b] + 0.5
-            total += _real_power(series, a, i, k, exponent, top[a])
-        elif rule == CHAIN:
-            total += _weighted(series, a, i if code.op[i] == EXP else code.companion[i], k) / k
-        elif rule == LOGARITHM:
-            total -= _weighted(series, i, a, k) * by_left[i] / k
-        else:
-            total += _whole_power(series, a, k, int(code.value[b].real))
-        top[i] = total
-
-
-@kernel
-def store(series: Numbers, k: int, top: Numbers) -> None:
-    for i in range(len(top)):
-        series[i, k] = top[i]
-
-
-@inner
-def _product(series: Numbers, a: int, b: int, k: int) -> Any:
-    total = series.dtype.type(0)
-    for j in range(1, k):
-        total += series[a, j] * series[b, k - j]
-    return total
-
-
-@inner
-def _weighted(series: Numbers, a: int, b: int, k: int) -> Any:
-    total = series.dtype.type(0)
-    for j in range(1, k):
-        total += j * series[a, j] * series[b, k - j]
-    return total
-
-
-@inner
-def _real_power(series: Numbers, u: int, y: int, k: int, exponent: Any, newest: Any) -> Any:
-    """The lower-order terms of y = uᵖ, from u·y′ = p·u′·y."""
-    total = series.dtype.type(0)
-    if series[u, 0] == 0:
-        # A base that stays at 0 gives 0. One that leaves it has no series.
-        for j in range(1, k):
-            if series[u, j] != 0:
-                return total + np.nan
-        return total if newest == 0 or exponent.real > 1 else total + np.nan
-    for j in range(1, k):
-        total += (exponent * j - (k - j)) * series[u, j] * series[y, k - j]
-    return total / (k * series[u, 0])
-
-
-@inner
-def _whole_power(series: Numbers, u: int, k: int, exponent: int) -> Any:
-    """The lower-order terms of uᵐ by multiplication, which is exact where u passes through 0."""
-    product = np.zeros(k + 1, series.dtype)
-    product[0] = 1
-    for _ in range(exponent):
-        for order in range(k, -1, -1):
-            total = series.dtype.type(0)
-            for j in range(min(order, k - 1) + 1):
-                total += series[u, j] * product[order - j]
-            product[order] = total
-    return product[k]

@@ -1,0 +1,179 @@
+"""The Taylor kernel: every node's series, one order at a time.
+
+A node's order-k coefficient is linear in its operands' order-k coefficients, with the slopes of
+order 1, plus terms in lower orders. For every operation those terms have the one form
+
+    Σ (plain + weighted·j/k) · a[j] · b[k − j],   0 < j < k,
+
+so they are computed for all nodes together, in loops that the processor can vectorise. Tables of
+series are indexed [order, node] here.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from comstat.tape import elementary as of
+from comstat.tape.arrays import Ints, Numbers
+from comstat.tape.kernel import inner, kernel
+from comstat.tape.primitives import EXP, FIXED_POWER
+from comstat.tape.sweeps import CHAIN, LINEAR, LOGARITHM, PRODUCT, QUOTIENT, REAL_POWER, Code
+
+
+class Plan(NamedTuple):
+    """The nonlinear nodes: first `products`, then the other `regular` ones, then special powers."""
+
+    products: int
+    regular: int
+    node: Ints
+    first: Ints
+    second: Ints
+    plain: Numbers
+    weighted: Numbers
+    first_series: Numbers
+    second_series: Numbers
+    sums: Numbers
+    lower_terms: Numbers
+    """For every node, at the current order."""
+
+
+@inner
+def _group(rule: int, base: Any) -> int:
+    if rule == PRODUCT:
+        return 0
+    return 1 if rule in (QUOTIENT, LOGARITHM, CHAIN) or (rule == REAL_POWER and base != 0) else 2
+
+
+@inner
+def make_plan(code: Code, order: int) -> Plan:
+    rule, left, right, value, by_left = code.rule, code.left, code.right, code.value, code.by_left
+    ends = np.zeros(4, np.int64)
+    for i in range(code.first_operation, len(rule)):
+        if rule[i] != LINEAR:
+            for group in range(_group(rule[i], value[left[i]]) + 1, 4):
+                ends[group] += 1
+    products, regular, count, kind = ends[1], ends[2], ends[3], value.dtype
+    node, first, second = (
+        np.empty(count, np.uint32),
+        np.empty(count, np.uint32),
+        np.empty(count, np.uint32),
+    )
+    plain, weighted = np.zeros(count, kind), np.zeros(count, kind)
+    for i in range(code.first_operation, len(rule)):
+        if rule[i] == LINEAR:
+            continue
+        group = _group(rule[i], value[left[i]])
+        at = ends[group]
+        ends[group] += 1
+        node[at], first[at], second[at] = i, left[i], i
+        if rule[i] == PRODUCT:
+            second[at] = right[i]
+        elif rule[i] == QUOTIENT:  # from y·b = a
+            first[at], plain[at] = right[i], -by_left[i]
+        elif rule[i] == LOGARITHM:  # from u·y′ = u′
+            first[at], second[at], weighted[at] = i, left[i], -by_left[i]
+        elif rule[i] == CHAIN:  # from y′ = f′·u′
+            second[at], weighted[at] = i if code.op[i] == EXP else code.companion[i], 1
+        elif group == 1:  # from u·y′ = p·u′·y
+            plain[at] = of.divide(-value[code.inputs + 1], value[left[i]])
+            weighted[at] = -(_exponent(code, i) + 1) * plain[at]
+    tables = np.empty((order, regular), kind), np.empty((order, regular), kind)
+    sums, lower_terms = np.empty(regular, kind), np.zeros(len(rule), kind)
+    return Plan(
+        products,
+        regular,
+        node,
+        first,
+        second,
+        plain,
+        weighted,
+        tables[0],
+        tables[1],
+        sums,
+        lower_terms,
+    )
+
+
+@inner
+def _exponent(code: Code, i: int) -> Any:
+    return code.value[code.right[i]] + (0.0 if code.op[i] == FIXED_POWER else 0.5)
+
+
+@inner
+def prepare_order(code: Code, plan: Plan, series: Numbers, k: int) -> None:
+    """Find the terms that orders below k, which must be complete, add to order k > 1."""
+    node, first, second, sums, lower_terms = (
+        plan.node,
+        plan.first,
+        plan.second,
+        plan.sums,
+        plan.lower_terms,
+    )
+    newest, a, b = series[k - 1], plan.first_series[k - 1], plan.second_series[k - 1]
+    for at in range(plan.regular):
+        a[at], b[at], sums[at] = newest[first[at]], newest[second[at]], 0
+    products = plan.products
+    plain, weighted, others = plan.plain[products:], plan.weighted[products:], sums[products:]
+    for j in range(1, k):
+        a, b = plan.first_series[j], plan.second_series[k - j]
+        for at in range(products):
+            sums[at] += a[at] * b[at]
+        a, b = a[products:], b[products:]
+        for at in range(len(others)):
+            others[at] += (plain[at] * k + weighted[at] * j) * a[at] * b[at]
+    for at in range(plan.regular):
+        lower_terms[node[at]] = sums[at] if at < products else sums[at] / k
+    for at in range(plan.regular, len(node)):
+        base = series[:k, first[at]]
+        if code.rule[node[at]] == REAL_POWER:
+            # A base that stays at 0 gives 0. One that leaves it has no series.
+            lower_terms[node[at]] = 0
+            for j in range(1, k):
+                if base[j] != 0:
+                    lower_terms[node[at]] = np.nan
+        else:
+            lower_terms[node[at]] = _whole_power(base, int(_exponent(code, node[at]).real))
+
+
+@inner
+def complete_order(code: Code, plan: Plan, row: Numbers) -> None:
+    """One order of every operation, given that of the inputs at the start of `row`."""
+    left, right, by_left, by_right = code.left, code.right, code.by_left, code.by_right
+    lower_terms = plan.lower_terms
+    for i in range(np.uint32(code.first_operation), np.uint32(len(left))):
+        row[i] = lower_terms[i] + by_left[i] * row[left[i]] + by_right[i] * row[right[i]]
+
+
+@inner
+def _whole_power(base: Numbers, exponent: int) -> Any:
+    """The next term of uᵐ by multiplication, which is exact where u passes through 0."""
+    k = len(base)
+    product = np.zeros(k + 1, base.dtype)
+    product[0] = 1
+    for _ in range(exponent):
+        for order in range(k, -1, -1):
+            total = base.dtype.type(0)
+            for j in range(min(order, k - 1) + 1):
+                total += base[j] * product[order - j]
+            product[order] = total
+    return product[k]
+
+
+@inner
+def start_series(code: Code, series: Numbers) -> Plan:
+    value, row = code.value, series[0]
+    for i in range(len(value)):
+        row[i] = value[i]
+    return make_plan(code, len(series))
+
+
+@kernel
+def compose(code: Code, coefficients: Numbers, series: Numbers) -> None:
+    """Fill in every node's series, given those of the inputs as rows of `coefficients`."""
+    plan = start_series(code, series)
+    for k in range(1, len(series)):
+        if k > 1:
+            prepare_order(code, plan, series, k)
+        for i in range(code.inputs):
+            series[k, i] = coefficients[i, k]
+        complete_order(code, plan, series[k])
