@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from comstat.errors import ModelError, suggestion
 from comstat.path.ends import Ending
 from comstat.path.origin import first_of_path
