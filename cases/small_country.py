@@ -36,3 +36,25 @@ model.equation("capital", (b * cost * X).sum() / r <= K, complements=r)
 model.equation("price_index", p.prod() ** Fraction(1, 3) >= pu, complements=U)
 model.equation("utility", income / pu <= U, complements=pu)
 model.equation("income", income == w * L + r * K)
+
+
+def checks(check: cs.Checker) -> None:
+    check.source = "the closed form without trade, where each good takes a third of income"
+
+    def trade_stops_at(L: float) -> float:
+        """Trade pays while the prices of goods 3 and 1 at home differ by more than t²."""
+        rent_over_wage = b.mean() / (1 - b.mean()) * L / (1 - L)
+        return float(max(rent_over_wage, 1 / rent_over_wage) ** ((b[2] - b[0]) / 2))
+
+    for path in check.paths("t", to=1.5):
+        check.equal("t at which trade stops", trade_stops_at(0.3), path.events[-1].at)
+        used = ((1 - b) * 0.3 / (1 - b).sum()) ** (1 - b) * (b * 0.7 / b.sum()) ** b
+        made = used / ((1 - b) ** (1 - b) * b**b)
+        check.equal("outputs without trade", made, path.at(1.5)["X"])
+
+    regimes = check.model.map(("L", 0.05, 0.95), ("t", 1.001, 1.5), lines=4)
+    edge = [point for line in regimes.boundaries if line.name == "E[1]" for point in line.points]
+    edge = [edge[0], edge[len(edge) // 2], edge[-1]]
+    check.equal(
+        "the map's boundary of E[1]", [trade_stops_at(L) for L, _ in edge], [t for _, t in edge]
+    )

@@ -151,7 +151,8 @@ class Map(Result):
 
     def _summary(self) -> str:
         survey, count = self._survey, len(self.boundaries)
-        found = f"{counted(len(self.regions), 'region')} and {count:,} boundar{'y' if count == 1 else 'ies'}"
+        curves = "1 boundary" if count == 1 else f"{count:,} boundaries"
+        found = f"{counted(len(self.regions), 'region')} and {curves}"
         if survey.faults:
             return (
                 f"The map is not to be trusted: {listing(dict.fromkeys(survey.faults), 2)}. "
@@ -238,7 +239,8 @@ def _axis(problem: Problem, name: str, first: float | None, last: float) -> tupl
     """The Axis, and the share of it at which FROM lies."""
     positions = problem.find_parameter(name)
     nodes = problem.parameters.nodes[positions[positions >= 0]]
-    own = problem.tape.value[nodes]
+    own, name = problem.tape.value[nodes], problem.parameters.names[positions.max()]
+    name = name.partition("[")[0] if positions.ndim else name
     if first is None and not (np.isfinite(own).all() and np.ptp(own) == 0):
         raise ModelError(f"{name} has no one finite value of its own to start from, so give FROM.")
     first = float(own[0]) if first is None else first

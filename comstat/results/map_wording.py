@@ -40,5 +40,7 @@ class MapWording(Wording):
             if node in self._kinks
         ]
         return ", ".join(
-            kinks if kinks and not state.bounds.any() else [self.of(state.bounds), *kinks]
+            kinks
+            if kinks and not state.bounds.any() and not self.note
+            else [self.of(state.bounds), *kinks]
         )

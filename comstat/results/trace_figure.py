@@ -27,6 +27,14 @@ SAMPLES = 1500
 """About how many a path gets, unless it has more pieces than that."""
 
 
+_ENDINGS = {
+    "returned": "folds back",
+    "closed_loop": "meets itself",
+    "diverged": "runs to infinity",
+    "domain": "meets the edge of its domain",
+}
+
+
 def figure(trace: "Trace", show: "Names" = None) -> "Figure":
     path = trace._reader.path
     notes: list[str] = []
@@ -48,7 +56,10 @@ def figure(trace: "Trace", show: "Names" = None) -> "Figure":
     if len(path.system.problem.states) > 1:
         picture.unstable_means = "has unstable roots"
     if trace.status != "completed":
-        notes.append(f"The path did not reach its end ({trace.status.replace('_', ' ')}).")
+        ending = _ENDINGS.get(trace.status, "stops early")
+        notes.append(
+            f"The path {ending}, and does not reach {trace.parameter} = {path.interval.end:.6g}."
+        )
     return trace_plot(picture)
 
 
@@ -57,7 +68,7 @@ def _families(trace: "Trace", show: "Names", notes: list[str]) -> dict[str, Ints
     reported, system = trace._problem.reported, trace._reader.system
     families: dict[str, list[int]] = {}
     for position in trace._shown(show).tolist():
-        families.setdefault(reported.names[position].partition("[")[0], []).append(position)
+        families.setdefault(_family(reported.names[position]), []).append(position)
     if not families:
         raise ModelError(f"Name something to plot against {trace.parameter}.")
     most = MOST_PANELS if show is None else MOST_CHOSEN_PANELS
@@ -67,6 +78,10 @@ def _families(trace: "Trace", show: "Names", notes: list[str]) -> dict[str, Ints
         notes.append(f"Not drawn: {listing(left_out, 6)}. Choose with --show.")
         families = {name: members for name, members in families.items() if name not in left_out}
     return {name: _thinned(trace, np.array(members)) for name, members in families.items()}
+
+
+def _family(name: str) -> str:
+    return name.partition("[")[0]
 
 
 def _thinned(trace: "Trace", members: Ints) -> Ints:
@@ -180,13 +195,17 @@ def _contributions(trace: "Trace", shown: Ints) -> Contributions | None:
     causes = list(found[names[0]])
     amounts = np.array([[found[name][cause] for cause in causes] for name in names], float)
     amounts, unit = np.nan_to_num(amounts), "contribution to the change"
-    if len({name.partition("[")[0] for name in names}) > 1:
+    if len(set(map(_family, names))) > 1:
         # Quantities in different units can share an axis only as shares of their own size.
         start = trace.at(trace._run.interval.start)
         sizes = np.abs([float(start[name]) for name in names])
         if (sizes > 1e-6 * np.abs(amounts).max(axis=1)).all():
             amounts, unit = 100 * amounts / sizes[:, None], "contribution, % of the first value"
-    largest = np.sort(np.argsort(-np.abs(amounts).sum(axis=1), kind="stable")[:MOST_BARS])
+        else:
+            names = [name for name in names if _family(name) == _family(names[0])]
+            amounts = amounts[: len(names)]
+    largest = np.arange(len(names))
     if len(names) > MOST_BARS:
+        largest = np.argsort(-np.abs(amounts).sum(axis=1), kind="stable")[:MOST_BARS]
         unit += f"\n({MOST_BARS} largest of {len(names):,})"
     return Contributions([names[row] for row in largest], causes, amounts[largest], unit)

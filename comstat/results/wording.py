@@ -7,57 +7,67 @@ import numpy as np
 
 from comstat.errors import listing
 from comstat.system.system import System
-from comstat.tape.arrays import Ints
+from comstat.tape.arrays import Flags, Ints
 
 MOST_NAMED = 8
 
 
 class Wording:
-    """Describes each of several regimes. Many bounds that hold in all of them go unsaid."""
+    """Tells several regimes apart in few words.
+
+    Many bounds that hold in all of them go unsaid. If that leaves too many, each regime is
+    described by how it differs from the first, the *base*.
+    """
 
     def __init__(self, system: System, regimes: Sequence[Ints]) -> None:
         self._system = system
         stacked = np.array(regimes).reshape(len(regimes), system.unknowns)
         self._varies = (stacked != stacked[:1]).any(axis=0)
         constant = stacked.any(axis=0) & ~self._varies
-        self._unsaid = constant & (constant.sum() > 2)
-        self.note = ""
-        """What `of` leaves out."""
-        if self._unsaid.any():
-            self.note = f"Throughout: {self._held(stacked[0] * constant)}."
+        self._base, self._plain, self.note = np.zeros(system.unknowns, int), "interior", ""
+        """`note` says what `of` leaves out."""
+        if constant.sum() > 2:
+            self._base, self._plain = stacked[0] * constant, "no other bound"
+            self.note = f"Throughout: {self._briefly(self._base)}."
+        if any(len(self._names(regime != self._base)) > MOST_NAMED for regime in stacked):
+            self._base, self._plain = stacked[0], "base"
+            self.note = f"Regimes are given as changes from the base: {self._briefly(self._base)}."
 
     def of(self, regime: Ints) -> str:
-        if (regime * ~self._unsaid).any():
-            return self._held(regime * ~self._unsaid)
-        return "no other bound" if self._unsaid.any() else "interior"
+        differs = regime != self._base
+        held, freed = regime * differs, self._base * (differs & (regime == 0))
+        return ", ".join(self._clauses(held, True) + self._clauses(freed, False)) or self._plain
 
     def is_plain(self, regime: Ints) -> bool:
-        return not (regime * self._varies).any()
+        return not ((regime != self._base) & self._varies).any()
 
-    def _held(self, regime: Ints) -> str:
-        system, variables = self._system, self._system.problem.variables
-        by_bound: dict[str, list[int]] = {}
-        for variable in np.flatnonzero(regime).tolist():
-            is_upper = int(regime[variable] > 0)
-            bound = system.fixed_bounds[is_upper][variable]
-            words = f"{bound + 0:.6g}" if np.isfinite(bound) else ("lower", "upper")[is_upper]
-            by_bound.setdefault(words, []).append(variable)
-        named = {bound: self._names(held) for bound, held in by_bound.items()}
-        if sum(map(len, named.values())) > MOST_NAMED:
-            return f"{listing(variables.named(np.flatnonzero(regime)), 3)} on a bound"
-        return ", ".join(
-            ", ".join(f"{name} at its {bound} bound" for name in names)
-            if bound.isalpha()
-            else " = ".join([*names, bound])
-            for bound, names in named.items()
-        )
+    def _briefly(self, regime: Ints) -> str:
+        names = self._names(regime != 0)
+        if len(names) > MOST_NAMED:
+            return f"{listing(names, 3)} on a bound"
+        return ", ".join(self._clauses(regime, True)) or "interior"
 
-    def _names(self, held: list[int]) -> list[str]:
+    def _clauses(self, regime: Ints, holds: bool) -> list[str]:
+        clauses = []
+        for side, word, sign, bounds in zip(
+            (-1, 1), ("lower", "upper"), "><", self._system.fixed_bounds, strict=True
+        ):
+            for bound in np.unique(bounds[regime == side]).tolist():
+                names = self._names((regime == side) & (bounds == bound))
+                if not np.isfinite(bound):
+                    clauses += [f"{n} {'at' if holds else 'off'} its {word} bound" for n in names]
+                elif holds:
+                    clauses.append(" = ".join([*names, f"{bound + 0:.6g}"]))
+                else:
+                    clauses += [f"{name} {sign} {bound + 0:.6g}" for name in names]
+        return clauses
+
+    def _names(self, chosen: Flags) -> list[str]:
         """An array's bare name stands for all its elements."""
-        problem = self._system.problem
-        names = problem.variables.named(np.array(held))
-        counts = Counter(name.partition("[")[0] for name in names)
-        sizes = {name: positions.size for name, positions in problem.variables.families.items()}
-        whole = {family for family, count in counts.items() if count == sizes.get(family)}
-        bare = [(name, name.partition("[")[0]) for name in names]
-        return list(dict.fromkeys(family if family in whole else name for name, family in bare))
+        variables = self._system.problem.variables
+        names = variables.named(np.flatnonzero(chosen))
+        families = [name.partition("[")[0] for name in names]
+        sizes = {name: positions.size for name, positions in variables.families.items()}
+        whole = {name for name, count in Counter(families).items() if count == sizes.get(name)}
+        pairs = zip(names, families, strict=True)
+        return list(dict.fromkeys(family if family in whole else name for name, family in pairs))

@@ -113,6 +113,6 @@ def _passages(
 
 
 def _while_unique(start: Frame, stepper: Stepper, path: Path) -> Ending | None:
-    """Where the quantity is not unique, its level holds on an area, and the second share is free."""
+    """Where the quantity is not unique, its level holds on an area, so a share is free."""
     loose = path.pieces[-1].leg.not_unique
     return CUT if loose and loose.get()[path.system.unknowns - 1] else None

@@ -108,11 +108,14 @@ class Net:
         line = Line(along, float(spot[1 - along]))
         return Sample(spot, self._solutions(line, spot[[along]])[0], False)
 
-    def samples(self) -> Iterator[Sample]:
-        """At every crossing, and between any two places where something happens on a line."""
+    def crossings(self) -> Iterator[Sample]:
         for up in self.levels[1]:
             for across in self.levels[0]:
                 yield Sample(np.array([across, up]), self._crossings[0, up, across], True)
+
+    def samples(self) -> Iterator[Sample]:
+        """At every crossing, and between any two places where something happens on a line."""
+        yield from self.crossings()
         for line, strands in self.strands.items():
             breaks = sorted({0.0, 1.0, *(t for strand in strands for t in _breaks(strand))})
             middles = np.array([(low + high) / 2 for low, high in pairwise(breaks)])

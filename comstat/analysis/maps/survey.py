@@ -14,6 +14,7 @@ import shapely
 from comstat.analysis.maps import faces
 from comstat.analysis.maps.curves import SAG, Curve, End, branch_curve, fold_curve, guard_curve
 from comstat.analysis.maps.faces import Geometry
+from comstat.analysis.maps.hollows import search_hollows
 from comstat.analysis.maps.marching import marched_curve
 from comstat.analysis.maps.net import Net, Sample
 from comstat.analysis.maps.plane import INSET, Plane, Ring, margin
@@ -58,6 +59,7 @@ class Survey:
 
     def areas(self) -> list[Area]:
         """Once the net has started. A face that no line crosses gets lines of its own."""
+        search_hollows(self.net)
         for _ in range(ROUNDS):
             self._trace_boundaries()
             shapes = faces.faces_between([curve.spots for curve in self.curves], self.reach)

@@ -1,7 +1,9 @@
 """A regime map: tinted regions named in words, boundaries named by their cause, and contours."""
 
 import math
+import re
 from collections.abc import Iterator
+from string import ascii_letters
 from typing import Any
 
 import numpy as np
@@ -18,8 +20,8 @@ from comstat.report.plots.placing import Placer
 from comstat.report.plots.style import COLOURS, FAINT, INK, SMALL, TINTS
 from comstat.tape.arrays import Floats
 
-MOST_NAMED = 30
-"""With more regions than this, only the largest are named, and no boundary is."""
+MOST_NAMED, NAMED_OF_MANY = 30, 8
+"""With more regions than the first number, only a few of the largest are named."""
 LINES: dict[str, tuple[str, dict[str, Any]]] = {
     "corner": ("corner", {"linewidth": 1.1}),
     "kink": ("kink", {"linewidth": 1.0, "linestyle": (0, (4, 2))}),
@@ -39,22 +41,23 @@ def map_plot(document: Document) -> Figure:
     regions = document["regions"]
     shapes = [shapely.Polygon(r["polygon"][0], r["polygon"][1:]) for r in regions]
     fills = _fills(regions, shapes)
+    tints = [(s, fills[r["label"]]["facecolor"]) for s, r in zip(shapes, regions, strict=True)]
     with style.styled():
         figure = style.new_figure(side * columns, 0.8 * side * rows)
         grid = [figure.add_subplot(rows, columns, i + 1) for i in range(len(shown))]
         for axes, name in zip(grid, shown, strict=True):
             _draw(axes, document, fills, name)
         figure.draw_without_rendering()
-        numbers: dict[str, int] = {}
+        letters: dict[str, str] = {}
         for axes, name in zip(grid, shown, strict=True):
-            placer = Placer(axes, [np.array(b["points"]) for b in document["boundaries"]])
-            _name_regions(placer, regions, shapes, numbers)
+            placer = Placer(axes, [np.array(b["points"]) for b in document["boundaries"]], tints)
+            _name_regions(placer, regions, shapes, letters)
             for text, points in _boundary_names(document):
                 placer.along(text, points, beside=True, fontsize=SMALL - 1, fontstyle="italic")
             for contour in document["contours"][name] if name else []:
                 level = f"{contour['level']:.6g}".replace("-", "−")
                 placer.along(level, np.array(contour["points"]), fontsize=6.5, color=COLOURS[0])
-        _add_key_below(figure, _key(document, fills, numbers), _notes(document))
+        _add_key_below(figure, _key(document, fills, letters), _notes(document))
     return figure
 
 
@@ -96,27 +99,27 @@ def _draw(axes: Axes, document: Document, fills: dict[str, Any], name: str | Non
 
 
 def _name_regions(
-    placer: Placer, regions: list[Any], shapes: list[Any], numbers: dict[str, int]
+    placer: Placer, regions: list[Any], shapes: list[Any], letters: dict[str, str]
 ) -> None:
-    """In words where they fit; elsewhere by a number, which the key explains."""
-    for region, shape in list(zip(regions, shapes, strict=True))[:MOST_NAMED]:
+    """In words where they fit; elsewhere by a letter, which the key explains."""
+    named = regions if len(regions) <= MOST_NAMED else regions[:NAMED_OF_MANY]
+    for region, shape in zip(named, shapes, strict=False):
         label = region["label"]
         if not placer.inside(_wrappings(label), shape, fontsize=SMALL + 0.5):
-            text = f"({numbers.setdefault(label, len(numbers) + 1)})"
+            text = letters.setdefault(label, f"({ascii_letters[len(letters)]})")
             if not placer.inside([text], shape, fontsize=SMALL - 0.5):
                 placer.pointing_at(text, shape, fontsize=SMALL - 0.5)
 
 
 def _wrappings(label: str) -> list[str]:
-    # Lines may break before an equals sign, but not after it.
-    joined = label.replace("= ", "=\xa0")
+    # Lines may break before an equals sign, but not after it, nor before the bound.
+    label = re.sub(r" ([<>]) ", "\xa0\\1\xa0", label)
+    joined = re.sub(r" (=\xa0[-\d])", "\xa0\\1", label.replace("= ", "=\xa0"))
     return list(dict.fromkeys(style.wrapped(joined, width, 99) for width in (48, 26, 16, 11)))
 
 
 def _boundary_names(document: Document) -> Iterator[tuple[str, Floats]]:
     """Boundaries that coincide share one label."""
-    if len(document["regions"]) > MOST_NAMED:
-        return
     sides = np.array([document[key]["to"] - document[key]["from"] for key in "xy"])
     groups: list[tuple[list[str], Any, Floats]] = []
     for boundary in filter(lambda boundary: boundary["name"], document["boundaries"]):
@@ -127,14 +130,14 @@ def _boundary_names(document: Document) -> Iterator[tuple[str, Floats]]:
             twin[0].append(boundary["name"])
         else:
             groups.append(([boundary["name"]], line, points))
-    for names, _, points in groups:
+    for names, _, points in sorted(groups, key=lambda group: -group[1].length)[:MOST_NAMED]:
         yield style.shortened(", ".join(dict.fromkeys(names)), 36), points
 
 
-def _key(document: Document, fills: dict[str, Any], numbers: dict[str, int]) -> list[Any]:
+def _key(document: Document, fills: dict[str, Any], letters: dict[str, str]) -> list[Any]:
     entries: list[tuple[Any, str]] = [
-        (Patch(edgecolor=FAINT, **fills[label]), f"({number}) {label}")
-        for label, number in numbers.items()
+        (Patch(edgecolor=FAINT, **fills[label]), f"{letter} {label}")
+        for label, letter in letters.items()
     ]
     kinds = {boundary["kind"] for boundary in document["boundaries"]}
     return entries + [
@@ -147,14 +150,14 @@ def _key(document: Document, fills: dict[str, Any], numbers: dict[str, int]) -> 
 def _notes(document: Document) -> list[str]:
     notes, count = [document["note"]], len(document["regions"])
     if count > MOST_NAMED:
-        notes.append(f"The largest {MOST_NAMED} of {count:,} regions are named.")
+        notes.append(f"The largest {NAMED_OF_MANY} of {count:,} regions are named.")
     if document["status"] != "completed":
         notes.append(document["message"])
     return [note for note in notes if note]
 
 
 def _add_key_below(figure: Figure, entries: list[Any], notes: list[str]) -> None:
-    """The figure grows by the key's height, so the panels keep the size that labels were fitted to."""
+    """The figure grows to hold it, so the panels keep the size that labels were fitted to."""
     style.add_key(figure, entries, notes)
     for key in figure.legends:
         figure.set_figheight(

@@ -8,7 +8,6 @@ import numpy as np
 import shapely
 import shapely.affinity
 from matplotlib.axes import Axes
-from matplotlib.patheffects import withStroke
 from matplotlib.text import Text
 
 from comstat.report.plots.labels import PADDING
@@ -21,7 +20,9 @@ _SHARES = (0.5, 0.62, 0.38, 0.74, 0.26, 0.85, 0.15, 0.56, 0.44, 0.68, 0.32, 0.92
 class Placer:
     """Each label stays inside the panel, and clear of those before it and of the curves."""
 
-    def __init__(self, axes: Axes, curves: list[Floats]) -> None:
+    def __init__(self, axes: Axes, curves: list[Floats], tints: list[tuple[Any, str]]) -> None:
+        """A label is backed with the tint of its region, if that is given, to hide lines."""
+        self._tints = tints
         self._axes, self._frame = axes, shapely.box(*axes.bbox.extents)
         self._curves = shapely.STRtree([self._line(curve) for curve in curves])
         self._taken: list[Any] = []
@@ -79,8 +80,9 @@ class Placer:
             start, middle, end = shapely.get_coordinates(places)
             angle = (np.arctan2(*(end - start)[::-1]) + np.pi / 2 - 0.01) % np.pi - np.pi / 2 + 0.01
             centre = middle + side * (height / 2 + 0.5) * np.array([-np.sin(angle), np.cos(angle)])
+            angle = angle if len(wording) > 2 else 0.0
             text.set_rotation(np.degrees(angle))
-            body = _boxes(centre[None], np.array([width, height - 3 * PADDING]))[0]
+            body = _boxes(centre[None], np.array([width, height]) - 3 * PADDING)[0]
             body = shapely.affinity.rotate(body, angle, use_radians=True)
             is_clear = not len(self._curves.query(body, "intersects"))
             if is_clear and self._are_free(_boxes(centre[None], _size(text)))[0]:
@@ -89,14 +91,16 @@ class Placer:
         text.remove()
 
     def _text(self, wording: str, **look: Any) -> Text:
-        halo = [withStroke(linewidth=1.6, foreground="white", alpha=0.75)]
-        text = self._axes.text(0, 0, wording, ha="center", va="center", path_effects=halo, **look)
+        text = self._axes.text(0, 0, wording, ha="center", va="center", **look)
         text.set_in_layout(False)
         return text
 
     def _keep(self, text: Text, centre: Floats) -> None:
         x, y = self._axes.transData.inverted().transform(centre)
         text.set_position((x, y))
+        for region, tint in self._tints:
+            if shapely.contains_xy(region, x, y):
+                text.set_bbox({"boxstyle": "square,pad=0.06", "facecolor": tint, "linewidth": 0})
         self._taken.append(_boxes(centre[None], _size(text))[0])
 
     def _are_free(self, boxes: Any) -> Any:

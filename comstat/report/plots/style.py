@@ -18,7 +18,20 @@ from comstat.report.layout import printable
 INK, GREY, FAINT = "#1a1a1a", "#666666", "#b5b5b5"
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 """Okabe and Ito's, which colour-blind readers can tell apart. Labels do that work in grey print."""
-TINTS = ("#dbe9f6", "#f6cf9f", "#eef6e4", "#c9b9dc", "#fff6c8", "#9fd0c7", "#f7dde3", "#c8c8c8")
+TINTS = (
+    "#dbe9f6",
+    "#f6cf9f",
+    "#eef6e4",
+    "#c9b9dc",
+    "#fff6c8",
+    "#9fd0c7",
+    "#f7dde3",
+    "#c8c8c8",
+    "#a9c8e8",
+    "#e3d9a0",
+    "#f3f3f3",
+    "#e8b0a6",
+)
 """For areas under text. Neighbours in this list differ in lightness too."""
 SMALL = 8.0
 WIDTH = 7.0
@@ -97,7 +110,7 @@ def shortened(text: str, width: int) -> str:
 def name_upright_axis(axes: Axes, name: str, width: int = 22) -> None:
     """A name of a letter or two is not turned on its side."""
     if len(name) <= 2:
-        axes.set_ylabel(printable(name), rotation=0, ha="right", va="center")
+        axes.set_ylabel(printable(name), rotation=0, ha="right", va="center", labelpad=7)
     else:
         axes.set_ylabel(wrapped(name, width))
 
@@ -106,22 +119,27 @@ def add_key(figure: Figure, entries: Sequence[tuple[Any, str]], notes: Sequence[
     """A legend under the panels, with notes as its heading."""
     if not entries and not notes:
         return
-    characters = int(figure.get_figwidth() * 15)
+    characters = int(figure.get_figwidth() * 14)
     texts = [wrapped(text, characters - 10) for _, text in entries]
-    longest = max((len(line) for text in texts for line in text.split("\n")), default=0)
-    legend = figure.legend(
-        [handle for handle, _ in entries],
-        # Matplotlib may drop a label that begins with an underscore, so they are set afterwards.
-        ["-"] * len(entries),
-        loc="outside lower center",
-        ncols=max(1, min(len(entries), characters // (longest + 9))),
-        title=wrapped(" ".join(notes), characters, 6) or None,
-        title_fontsize=SMALL,
-        columnspacing=1.4,
-    )
-    legend.get_title().set_color(GREY)
-    for label, text in zip(legend.get_texts(), texts, strict=True):
-        label.set_text(text)
+    for rows in range(1, max(len(entries), 1) + 1):
+        legend = figure.legend(
+            [handle for handle, _ in entries],
+            # Matplotlib may drop a label that begins with an underscore, so set them afterwards.
+            ["-"] * len(entries),
+            loc="outside lower center",
+            ncols=max(math.ceil(len(entries) / rows), 1),
+            title=wrapped(" ".join(notes), characters, 6) or None,
+            title_fontsize=SMALL,
+            columnspacing=1.2,
+            handlelength=1.7,
+            handletextpad=0.5,
+        )
+        legend.get_title().set_color(GREY)
+        for label, text in zip(legend.get_texts(), texts, strict=True):
+            label.set_text(text)
+        if rows >= len(entries) or legend.get_window_extent().width <= 0.99 * figure.bbox.width:
+            return
+        legend.remove()
 
 
 def freeze(figure: Figure) -> None:

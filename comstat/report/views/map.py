@@ -24,7 +24,7 @@ def blocks(document: Document, room: Room) -> Iterator[Block]:
 
 
 def records(document: Document) -> Iterator[Sequence[Any]]:
-    """A row for each point of each curve. A region's first ring is its outline; others are holes."""
+    """A row for each point of each curve. A region's rings are its outline, then its holes."""
     x, y = document["x"]["name"], document["y"]["name"]
     yield ["kind", "name", "number", "ring", x, y, "level", "solutions", "share"]
     for number, boundary in enumerate(document["boundaries"], 1):

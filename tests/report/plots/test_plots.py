@@ -1,0 +1,129 @@
+"""What the figures contain, and that their labels can be read."""
+
+import io
+import itertools
+import math
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib.text import Text
+
+import comstat as cs
+from comstat.report.plots.labels import spread
+
+pytestmark = pytest.mark.filterwarnings("ignore::comstat.ModelWarning")
+
+
+def readable(figure):
+    """Every label, once it is clear that they are all on the page and none is on another."""
+    figure.draw_without_rendering()
+    labels = [text for legend in figure.legends for text in legend.findobj(Text)]
+    for axes in figure.axes:
+        labels += [*axes.texts, axes.title, axes.xaxis.label, axes.yaxis.label]
+        for axis in (axes.xaxis, axes.yaxis):
+            low, high = sorted(axis.get_view_interval())
+            labels += [t.label1 for t in axis.get_major_ticks() if low <= t.get_loc() <= high]
+    boxes = [
+        (t.get_text(), t.get_window_extent()) for t in labels if t.get_visible() and t.get_text()
+    ]
+    for (one, box), (other, beside) in itertools.combinations(boxes, 2):
+        assert not box.overlaps(beside), (one, other)
+    for text, box in boxes:
+        assert all(figure.bbox.padded(1).contains(*corner) for corner in box.corners()), text
+    return [text.replace("\xa0", " ") for text, _ in boxes]
+
+
+def curves(axes):
+    return [line for line in axes.lines if line.get_linestyle() != "None"]
+
+
+def test_bands_are_named_and_the_kink_is_a_point_of_the_curve():
+    figure = cs.load("open-economy").trace("PX", 2.5, {"PX": 0.4}).plot("W,Y")
+    assert {"X = 0", "interior", "Y = 0", "corner", "W", "PX"} <= set(readable(figure))
+    price, wage = curves(figure.axes[0])[0].get_data()
+    assert price[wage.argmin()] == pytest.approx(math.sqrt(3), rel=1e-12)
+    both = np.linspace(0.6, 1.7, 500)
+    assert np.interp(both, price, wage) == pytest.approx(both**-0.5, rel=1e-4)
+
+
+def test_the_unstable_branch_is_dashed():
+    figure = cs.load("poverty-trap").trace("s", 0.1, stability=True).plot()
+    solid, dashed = curves(figure.axes[0])
+    assert solid.get_ydata().min() == pytest.approx(1) == dashed.get_ydata().max()
+    assert (solid.is_dashed(), dashed.is_dashed()) == (False, True)
+    assert {"fold", "unstable"} <= set(readable(figure))
+
+
+def test_branches_are_drawn_and_names_print_as_typed():
+    model = cs.Model()
+    a, x = model.parameter(r"$\a_1$", -1), model.variable("_x$", 0)
+    model.equation("e", x**3 == a * x)
+    with matplotlib.rc_context({"text.usetex": True}):
+        figure = model.trace(a, 1, branches=True).plot()
+        figure.savefig(io.BytesIO(), format="pdf")
+    assert {r"$\a_1$", "_x$", "branch", "branch point"} <= set(readable(figure))
+    ends = sorted(line.get_ydata()[-1] for line in curves(figure.axes[0]))
+    assert ends == pytest.approx([-1, 0, 1])
+
+
+def test_a_vertical_stretch_is_vertical():
+    model = cs.Model()
+    a, x = model.parameter("a", 0), model.variable("x", 0, lower=0, upper=1)
+    model.equation("e", 0.5 - a, complements=x)
+    figure = model.trace("a", 1).plot()
+    at, values = curves(figure.axes[0])[0].get_data()
+    assert at[(values > 0) & (values < 1)] == pytest.approx(0.5)
+    assert {"vertical stretch", "x = 0", "x = 1"} <= set(readable(figure))
+
+
+def test_a_folded_path_names_both_regimes_of_a_band():
+    model = cs.Model()
+    a, x = model.parameter("a", -1), model.variable("x", 2, lower=0)
+    model.equation("e", x**2 - 2 * x + a, complements=x)
+    assert any("interior or x = 0" in text for text in readable(model.trace("a", 2).plot()))
+
+
+def test_narrow_bands_go_in_the_key():
+    path = cs.load("small-country").trace("L", 0.95, {"L": 0.05, "t": 1.1})
+    assert "(5) E = M = 0" in readable(path.plot("X,E,M,U"))
+
+
+def test_hundreds_of_corners_and_members():
+    model, count = cs.Model(), 300
+    a = model.parameter("a", 0)
+    x = model.variable("x", 0, lower=0, index=[f"country {i}" for i in range(count)])
+    model.equation("e", x - a + np.arange(1, count + 1), complements=x)
+    figure = model.trace("a", count + 1).plot()
+    assert {"country 0", "country 299", "x (150 of 300)", "variables on a bound"} <= set(
+        readable(figure)
+    )
+    assert curves(figure.axes[1])[0].get_ydata()[[0, -1]].tolist() == [count, 0]
+
+
+def test_contributions_are_stacked_bars():
+    model = cs.Model()
+    a, b = model.parameter("a", 1), model.parameter("b", 1)
+    model.equation("e", model.variable("x") == 3 * a - b)
+    figure = model.trace({"a": 2, "b": 3}, decompose=True).plot()
+    assert [bar.get_width() for bar in figure.axes[1].patches] == pytest.approx([3, -2])
+    assert {"due to a", "due to b"} <= set(readable(figure))
+
+
+def test_rounding_error_is_not_drawn_as_a_curve():
+    figure = cs.load("open-economy").trace("LBAR", 150).plot("W")
+    assert figure.axes[0].get_ylim() == pytest.approx((0.9, 1.1))
+    assert figure._repr_png_().startswith(b"\x89PNG")
+
+
+def test_a_map_names_every_region_and_its_boundaries():
+    result = cs.load("small-country").map(("L", 0.05, 0.95), ("t", 1.001, 1.5), lines=4)
+    labels = [" ".join(text.split()) for text in readable(result.plot("U"))]
+    assert all(any(text.endswith(r.label) for text in labels) for r in result.regions)
+    assert {"X[3]", "E[3], M[1]", "Contours of U", "0.9"} <= set(labels)
+
+
+def test_spread_moves_labels_no_more_than_it_must():
+    sizes = np.full(4, 2.0)
+    assert spread(np.array([9.0, 5, 5, 20]), sizes, 0, 30).tolist() == [9, 4, 6, 20]
+    assert spread(np.zeros(4), sizes, 0, 30).tolist() == [1, 3, 5, 7]
