@@ -56,6 +56,7 @@ class Frame:
     scoped: dict[str, str] = field(default_factory=dict)
     local: dict[str, str] = field(default_factory=dict)
     escape: str = ""
+    states: dict[int, object] = field(default_factory=dict)  # at each jump back, the last time
     labels: dict[str, list[int]] | None = None
 
 

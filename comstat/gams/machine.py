@@ -108,6 +108,8 @@ class Machine:
                 return lambda: self._option(statement)
             case syntax.Solve():
                 return lambda: self._solve(statement)
+            case syntax.Unsupported():
+                raise GamsError(statement.place, statement.cause)
 
     def _needed(self, statement: syntax.Assignment) -> Support:
         """Where an assignment can change anything."""

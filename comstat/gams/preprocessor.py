@@ -332,12 +332,23 @@ class Preprocessor:
         if name == "goto":
             self._count_jump(place)
             frame.position = self._label(_word(rest)[0], place)
+            if frame.position < place.line:
+                self._check_progress(place)
         elif name == "exit":
             frame.position = len(frame.lines)
         else:
             self._frames.clear()
             self._open_blocks.clear()
             self.program.terminated = name != "stop"
+
+    def _check_progress(self, place: Place) -> None:
+        """Refuse a jump back that finds everything a condition could ask about as it was."""
+        frame, program = self._frames[-1], self.program
+        scopes = [list(s.items()) for s in (frame.scoped, frame.local, self.environment.globals)]
+        state = (scopes, list(frame.arguments), len(program.symbols), program.elements)
+        if frame.states.get(place.line) == state:
+            raise GamsError(place, "This $goto loops for ever: nothing changes between its passes.")
+        frame.states[place.line] = state
 
     def _label(self, label: str, place: Place) -> int:
         frame = self._frames[-1]

@@ -77,13 +77,10 @@ class StatementParser:
                 raise scanner.error("A declaration cannot stand inside a loop or an if.")
             self.declarations.parse()
             return []
-        if word in READERS:
-            raise scanner.error(GDX)
         if word in ("embeddedcode", "function", "functions") and word not in self.program.symbols:
             raise scanner.error(f"'{word}' is not supported: a GAMS file is read as data.")
-        if word in WRITERS:
-            self._leave_out()
-            return []
+        if word in READERS or word in WRITERS:
+            return self._outside()
         if word in ("option", "options"):
             return self._options()
         parsers = {
@@ -102,19 +99,24 @@ class StatementParser:
             return [parsers[scanner.take().lower()](word, place)]
         return self._assignment_or_definition()
 
-    def _leave_out(self) -> None:
-        """Pass over a statement that would write a file or run a command."""
+    def _outside(self) -> list[Statement]:
+        """Pass over a statement that would read or write a file, or run a command."""
         scanner = self.scanner
         place, word = scanner.place, scanner.take().lower()
+        loads = word in READERS
         depth = 0
         while scanner.peek() not in ("", ";") and (depth or not self._ends_block()):
             if not depth and scanner.peek() in KEYWORDS and scanner.starts_line:
                 break
             token = scanner.take()
             depth += (token in CLOSING) - (token in CLOSING.values())
-            if word.startswith("put_util") and token.strip("'\"").lower() == "gdxin":
-                raise GamsError(place, GDX)
+            loads |= word.startswith("put_util") and token.strip("'\"").lower() == "gdxin"
+            if loads and token.lower() in self.program.symbols:
+                self.program.symbols[token.lower()].defined = True
+        if loads:
+            return [syntax.Unsupported(GDX, place)]
         self.program.left_out(place, "put" if word.startswith("put") else word)
+        return []
 
     def _assignment_or_definition(self) -> list[Statement]:
         scanner, expressions = self.scanner, self.expressions

@@ -232,7 +232,17 @@ class Solve:
     place: Place
 
 
-Statement = Assignment | Loop | Branches | While | For | Leave | Display | Option | Solve
+@dataclass(frozen=True, eq=False)
+class Unsupported:
+    """A statement that is an error if the program gets to it."""
+
+    cause: str
+    place: Place
+
+
+Statement = (
+    Assignment | Loop | Branches | While | For | Leave | Display | Option | Solve | Unsupported
+)
 
 
 def block(statements: tuple[Statement, ...]) -> Block:
@@ -250,7 +260,9 @@ def block(statements: tuple[Statement, ...]) -> Block:
             bodies = [statement.body]
             writes |= {statement.counter.field} if isinstance(statement, For) else set()
         writes.update(*(body.writes for body in bodies))
-        steers |= isinstance(statement, Solve | Leave) or any(body.steers for body in bodies)
+        steers |= isinstance(statement, Solve | Leave | Unsupported) or any(
+            body.steers for body in bodies
+        )
     return Block(statements, frozenset(writes), steers)
 
 

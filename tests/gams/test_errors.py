@@ -63,6 +63,11 @@ def test_faults_are_placed_and_named(write, line, column, cause):
         run(write(HEAD + line))
 
 
+def test_an_endless_jump_is_seen_at_once(write):
+    with pytest.raises(ModelError, match=r"line 4, column 1: This \$goto loops for ever"):
+        run(write("scalar s;\n$label again\ns = 1;\n$goto again"))
+
+
 def test_an_empty_file_is_no_program(write):
     with pytest.raises(ModelError, match="holds no GAMS statements"):
         run(write("* only a comment"))
@@ -92,7 +97,7 @@ def test_an_mpsge_block_is_named_at_its_start(write):
         "set i / " + "(" * 5000,
         "scalar s;" + "if(1, " * 5000,
         "$include model.gms",
-        "$label again\n$goto again",
+        "$set n 0\n$label again\n$eval n %n%+1\n$goto again",
         "$macro again again\nagain",
         "$set a xxxxxxxxxx\n" + "$set a %a%%a%%a%%a%\n" * 40,
         "$macro m0 1\n"
