@@ -50,29 +50,27 @@ def crossings(path: Path, watched: list[Watch]) -> Iterator[Mark]:
         gaps[:, 0] -= levels
         runs.add(section, gaps, section.accuracy * section.sizes)
         reach = np.fmax(reach, np.fmax(np.abs(gaps[:, 0]), np.abs(gaps.sum(axis=1))))
-    for (position, level), row, sides, span in zip(
-        watched, rows.tolist(), runs.finished(), reach, strict=True
-    ):
-        name = path.system.problem.reported.names[position]
-        for before, after in pairwise(sides):
-            place = after.start
-            if VOID in (before.sign, after.sign) or _miss(path, place, row, level) > JUMP * span:
-                continue
-            verb = "leaves" if not before.sign else "crosses" if after.sign else "reaches"
+    changes = [
+        (
+            after.start,
+            number,
+            "leaves" if not before.sign else "crosses" if after.sign else "reaches",
+        )
+        for number, sides in enumerate(runs.finished())
+        for before, after in pairwise(sides)
+        if VOID not in (before.sign, after.sign)
+    ]
+    for place, number, verb in sorted(changes):
+        (position, level), row = watched[number], int(rows[number])
+        if _miss(path, place, row, level) <= JUMP * reach[number]:
+            name, at = path.system.problem.reported.names[position], path.parameter_at(place)
             details = {"value": float(level), "message": f"{name} {verb} {float(level):.10g}"}
-            yield Mark(
-                "crossing",
-                place,
-                path.parameter_at(place),
-                name,
-                details,
-                partial(_gap, row, level),
-            )
+            yield Mark("crossing", place, at, name, details, partial(_gap, row, level))
 
 
 def _miss(path: Path, place: Place, row: int, level: Any) -> float:
     """The lesser distance from the value, on the two sides of a place."""
-    sides = (place, path.before(place))
+    sides = (path.before(place), place)
     return float(min(abs(values_at(path, row, side) - float(level)) for side in sides))
 
 

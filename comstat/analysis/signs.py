@@ -1,6 +1,7 @@
 """The intervals on which each quantity rises with the parameter, falls, or is constant."""
 
 from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -40,17 +41,18 @@ def find_signs(path: Path, positions: Ints) -> Signs:
         slopes = section.polynomials[:, 1:] * np.arange(1, section.polynomials.shape[1])
         runs.add(section, slopes, MARGIN * section.accuracy * section.sizes * section.travel)
     folds = [mark.place for mark in path.marks if mark.kind == "fold"]
-    signs = Signs({}, [])
+    spans, turns = {}, defaultdict(list)
     names = path.system.problem.reported.named(positions)
     for name, row, moves in zip(names, rows.tolist(), runs.finished(), strict=True):
         moves = _snapped(path, _without_pauses(path, moves), folds)
-        signs.spans[name] = list(_spans(path, moves, folds))
-        signs.extrema.extend(
-            _extremum(path, name, row, after)
-            for before, after in pairwise(moves)
-            if before.sign * after.sign == -1 and after.start not in folds
-        )
-    return signs
+        spans[name] = list(_spans(path, moves, folds))
+        for before, after in pairwise(moves):
+            if before.sign * after.sign == -1 and after.start not in folds:
+                turns[after.start].append((name, row, "maximum" if after.sign < 0 else "minimum"))
+    # In path order, since a large path computes its pieces again as they are read.
+    return Signs(
+        spans, [mark for place in sorted(turns) for mark in _extrema(path, place, turns[place])]
+    )
 
 
 def _without_pauses(path: Path, moves: list[Run]) -> list[Run]:
@@ -97,11 +99,11 @@ def _spans(path: Path, moves: list[Run], folds: list[Place]) -> Iterator[Span]:
             yield Span(start, end, SYMBOLS[moves[number].sign * heading])
 
 
-def _extremum(path: Path, name: str, row: int, after: Run) -> Mark:
-    place = after.start
-    value = values_at(path, row, place)
-    details = {"to": "maximum" if after.sign < 0 else "minimum", "value": float(value)}
-    return Mark("extremum", place, path.parameter_at(place), name, details, partial(_rate, row))
+def _extrema(path: Path, place: Place, turns: list[tuple[str, int, str]]) -> Iterator[Mark]:
+    at, values = path.parameter_at(place), values_at(path, slice(None), place)
+    for name, row, kind in turns:
+        details = {"to": kind, "value": float(values[row])}
+        yield Mark("extremum", place, at, name, details, partial(_rate, row))
 
 
 def _rate(row: int, reader: Any, place: Place, z: Any, rates: Any) -> Any:

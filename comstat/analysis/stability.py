@@ -83,11 +83,10 @@ class Stability:
         found: list[float] = []
         for rank in range(len(self._states)):
             for position in _zeros(partial(real_part, rank), positions, parts[:, rank], noise):
-                root = self.roots(place(position))[rank]
-                is_new = all(abs(position - other) > 1e-7 for other in found)
-                if is_new and abs(root.real) < 1e-6 * abs(root.imag) > 10 * noise.min():
+                frequency = _frequency(self.roots(place(position)), float(np.median(noise)))
+                if frequency and all(abs(position - other) > 1e-7 for other in found):
                     found.append(position)
-                    at, frequency = self.path.parameter_at(place(position)), float(abs(root.imag))
+                    at = self.path.parameter_at(place(position))
                     condition = partial(self._precise_part, frequency)
                     yield Mark(
                         "hopf", place(position), at, None, {"frequency": frequency}, condition
@@ -154,6 +153,13 @@ def _roots(matrix: Floats) -> Numbers:
     if not np.isfinite(matrix).all():
         return np.full(len(matrix), complex(np.nan, np.nan))
     return np.sort_complex(np.linalg.eigvals(matrix))[::-1]
+
+
+def _frequency(roots: Numbers, noise: float) -> float:
+    """Of a pair on the imaginary axis; 0 if a real root crossed it, or went by infinity."""
+    on_axis = np.abs(roots.real) <= np.maximum(1e-6 * np.abs(roots.imag), noise)
+    # Rounding splits a double real root by the square root of its size.
+    return float(roots.imag[on_axis & (roots.imag > 1e5 * noise)].max(initial=0))
 
 
 def _zeros(

@@ -18,7 +18,7 @@ NEGLIGIBLE = 1e-12
 
 def gross_substitutes(system: System, attempt: Attempt) -> tuple[bool, list[str], str]:
     """Whether it holds at a solution, the prices of the markets where not, and a sentence."""
-    markets = Markets(system)
+    markets = Markets(system, attempt.point.z)
     if len(markets.price) < 2:
         return True, [], "Gross substitutes holds trivially: there is no second market."
     effects = _price_effects(markets, attempt.point.z)
@@ -60,7 +60,7 @@ def gross_substitutes(system: System, attempt: Attempt) -> tuple[bool, list[str]
 def _price_effects(markets: Markets, z: Floats) -> Floats | None:
     """∂(excess demand i)/∂log(price k), with the other variables adjusting."""
     system, (others, prices) = markets.system, markets.parts(z)
-    point = system.first_point(np.concatenate([others, prices, z[len(markets.is_other) :]]))
+    point = system.first_point(np.concatenate([others, prices]))
     rows = Basis.nearest(system, point).bordered(*parameter_rows(system).tolist())
     response = Response(system, point, rows)
     effects = np.empty((len(prices), len(prices)))

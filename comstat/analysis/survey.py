@@ -16,6 +16,9 @@ from comstat.tape.arrays import Flags, Floats, Ints
 MARGIN = 100
 """A change must be this many times the path's accuracy to count."""
 POLE_GROWTH = 1.001
+TINY_STEP = 1e-6
+UNDERFLOW = 1e-280
+"""A series that begins below this has lost its terms, and says nothing."""
 ORDER = 16
 NUDGE = 1e-11
 MOST_TRIES = 2000
@@ -72,13 +75,18 @@ def whole_pieces(path: Path, rows: Ints) -> Iterator[Section]:
         # A fixed step leaves the path by more than the method's own accuracy.
         accuracy = max(path.accuracy, path.basis(piece.leg).residual(point) if piece.adjoint else 0)
         polynomials, is_void = scaled[rows], _not_unique(path, rows, piece)
+        first = np.abs(polynomials[:, 0])
+        polynomials[(first > 0) & (first < UNDERFLOW), 1:] = 0
         if (lacking := ~np.isfinite(polynomials).all(axis=1)).any():
             is_void |= lacking & (~np.isfinite(values_at(path, rows, middle)) | _runs_off(before))
             polynomials[lacking] = np.nan
         yield Section(
             index, piece, 0.0, piece.end, polynomials, size[rows], accuracy, float(travel), is_void
         )
-        before = polynomials
+        is_tiny = np.abs(scaled[: system.inputs, 1]) <= TINY_STEP * np.maximum(
+            point.peak, size[: system.inputs]
+        )
+        before = polynomials if is_tiny.all() else None
 
 
 def _expanded_afresh(path: Path, rows: Ints, whole: Section) -> Iterator[Section]:

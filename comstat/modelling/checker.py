@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from comstat.analysis.validation import Comparison, compared
-from comstat.errors import ModelError, SolveError
+from comstat.errors import ModelError, SolveError, listing
 from comstat.modelling.expression import Expression
 from comstat.modelling.model import Given, Model, _ends, _mapping
 from comstat.results.solution import Solution
@@ -114,7 +114,7 @@ class Checker:
                     source=source,
                 )
             return
-        moving = " and ".join(_ends(name, to))
+        moving = listing(_ends(name, to))
         for path in self.paths(name, to, given, model=model, **options):
             rows = path._rows(path._layout.points)
             solutions = [path._solution(row) for row in rows]

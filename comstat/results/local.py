@@ -78,7 +78,7 @@ class Local(Result):
         shares = state.system.problem.tape.value[parameters.nodes] / np.where(
             levels == 0, np.nan, levels
         )
-        self.elasticities = Derivatives(quantities, parameters, slopes.right * shares)
+        self.elasticities = Derivatives(quantities, parameters, slopes.right * shares + 0.0)
         """For a rise. A quantity that is 0 has none."""
         self.status, self.message = state.status, _message(quantities, parameters, slopes)
 

@@ -93,8 +93,10 @@ class Trace(Result):
         """With `decompose=True`, each moving name's part in each quantity's total change."""
         self.contributions_by_regime: list[dict[str, Any]] = []
         """The same between corners, with the keys `regime`, `from`, `to` and `contributions`."""
-        if run.path and self._findings.signs:
-            self.signs = trace_findings.sign_intervals(self._findings.signs, run.path, self.events)
+        if self._findings.signs:
+            self.signs = trace_findings.sign_intervals(
+                self._findings.signs, self._reader, self._rows(2)
+            )
         if self._findings.decomposition:
             self.contributions, self.contributions_by_regime = trace_findings.contributions(
                 self._findings.decomposition, run, self._rows(2)

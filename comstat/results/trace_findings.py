@@ -1,17 +1,15 @@
 """The signs and contributions of a path, as the plain values of its document."""
 
-from collections.abc import Iterable
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from comstat.errors import listing
-from comstat.path.path import Path
 from comstat.path.pieces import Place
 from comstat.results.base import plain
-from comstat.results.event import Event
 from comstat.run import summary
+from comstat.run.reading import Reader
 from comstat.run.rows import Row
 from comstat.run.solving import warn
 from comstat.run.tracing import Run
@@ -25,10 +23,14 @@ Shares = dict[str, dict[str, float]]
 
 
 def sign_intervals(
-    signs: "Signs", path: Path, events: Iterable[Event]
+    signs: "Signs", reader: Reader, rows: list[Row]
 ) -> dict[str, list[dict[str, Any]]]:
-    """An interval that ends at an event has that event's own value of the parameter."""
-    known = {event._mark.place: event.at for event in events}
+    """An interval that ends at an event, or at an end of the path, has that row's own value."""
+    path, last = reader.path, reader.system.inputs - 1
+    values = [reader.values(row)[last] if reader.digits else row.at for row in rows]
+    known = {Place(0, 0.0): values[0], path.last: values[-1]}
+    for row, value in zip(rows, values, strict=True):
+        known |= {mark.place: value if reader.digits else float(mark.at) for mark in row.marks}
 
     def at(place: Place) -> Any:
         return known[place] if place in known else path.parameter_at(place)

@@ -13,16 +13,17 @@ from comstat.tape.arrays import Flags, Floats, Ints
 class Markets:
     """Those whose price is unknown or the numeraire. Any other fixed price clears no market.
 
-    `system` has the other variables as unknowns, then the prices and the first System's own moving
-    parameters. Its outputs are the supplies, the demands and the elasticities.
+    `system` has the other variables as unknowns, and the prices as moving parameters. Its
+    outputs are the supplies, the demands and the elasticities.
     """
 
-    def __init__(self, whole: System) -> None:
-        problem = whole.problem
+    def __init__(self, whole: System, z: Floats) -> None:
+        moving = zip(whole.moving.tolist(), z[whole.unknowns :].tolist(), strict=True)
+        problem = whole.problem.at(dict(moving))
         price, supply, demand, elasticity, is_numeraire = _goods(problem)
         columns = whole.column_of[price]
         is_open = (columns != NONE) & (columns < whole.unknowns)
-        kept = is_open | (is_numeraire.astype(bool) & (columns == NONE))
+        kept = is_open | is_numeraire.astype(bool)
         self.price, self.is_open = price[kept], is_open[kept]
         self.columns = columns[is_open]
         """Where the prices that are not the numeraire lie in the first System's z."""
@@ -32,7 +33,7 @@ class Markets:
         self.is_other = ~np.isin(np.arange(whole.unknowns), self.columns)
         quantities = np.concatenate([supply[kept], demand[kept], np.maximum(elasticity[kept], 0)])
         inner = _without_prices(problem, self.is_other, quantities)
-        self.system = System(inner, np.concatenate([self.price, whole.moving]))
+        self.system = System(inner, self.price)
 
     def parts(self, z: Floats) -> tuple[Floats, Floats]:
         """The other variables and the prices, from the first System's z."""

@@ -31,7 +31,7 @@ class _StuckError(Exception):
 
 def by_price_rule(system: System, z: Floats, solver: str) -> Attempt:
     """`iterations` counts the rule's steps. Newton's method only polishes the last digits."""
-    markets, z = _checked_markets(system, solver), z.copy()
+    markets, z = _checked_markets(system, z, solver), z.copy()
     history: list[float] = []
     try:
         _iterate(system, markets, z, solver, history)
@@ -52,7 +52,7 @@ def _iterate(
     others, prices = markets.parts(z)
     first_prices, least, best_step = np.where(prices, prices, 1.0), np.inf, 0
     for step in count():
-        inner = _solved(markets.system, np.concatenate([others, prices, z[system.unknowns :]]))
+        inner = _solved(markets.system, np.concatenate([others, prices]))
         others = inner[: len(others)]
         z[markets.columns], z[np.flatnonzero(markets.is_other)] = prices[markets.is_open], others
         supply, demand, elasticity = markets.quantities(inner)
@@ -75,13 +75,13 @@ def _iterate(
         )
 
 
-def _checked_markets(system: System, solver: str) -> Markets:
+def _checked_markets(system: System, z: Floats, solver: str) -> Markets:
     if not system.problem.markets:
         raise ModelError(
             f"The solver {solver} moves the prices of markets, and this model has none. "
             "Declare them with model.market(name, supply, demand, price)."
         )
-    markets = Markets(system)
+    markets = Markets(system, z)
     if not len(markets.price):
         raise ModelError(f"The solver {solver} has no price to move: all are fixed.")
     if solver == "revision" and not markets.has_elasticity.all():

@@ -80,6 +80,8 @@ def test_an_array_is_one_cause_and_a_later_name_takes_its_element():
     assert model.trace("t", 1, decompose=True).contributions == {"x": {"t": pytest.approx(111)}}
     found = model.trace({"t": 1, "t[v]": 2}, decompose=True).contributions["x"]
     assert found == pytest.approx({"t": 101, "t[v]": 20})
+    found = model.trace({"t[v]": 2, "t": 1}, decompose=True).contributions["x"]
+    assert found == pytest.approx({"t[v]": 0, "t": 111})
 
 
 def test_a_path_that_stops_early_splits_the_change_so_far():

@@ -190,3 +190,54 @@ def test_extrema_and_crossings_are_refined_to_many_digits():
         assert abs(path.events[0].at - mpmath.pi / 6) < 1e-40
         assert abs(path.signs["y"][0]["to"] - mpmath.pi / 2) < 1e-40
     assert path.to_dict()["signs"]["y"][0]["to"].startswith("1.5707963267948966192313216916")
+    assert (
+        curve(cs.sin).trace("a", 0.1, signs=True, digits=30).to_dict()["signs"]["x"][0]["to"]
+        == "0.1"
+    )
+
+
+@pytest.mark.filterwarnings("ignore::comstat.ModelWarning")
+def test_a_path_too_large_to_keep_gives_the_same_answers(monkeypatch):
+    def events():
+        path = cs.load("many-countries", size=3).trace("tau", 0.3, signs=True, watch={"U": 0.9})
+        return [(e.kind, e.name) for e in path.events], [e.at for e in path.events]
+
+    kinds, at = events()
+    monkeypatch.setattr("comstat.path.recorder.KEPT_BYTES", 0)
+    assert events() == (kinds, pytest.approx(at))
+    assert {"extremum", "crossing"} < {kind for kind, _ in kinds}
+
+
+def test_underflow_makes_no_extremum():
+    path = curve(lambda a: a, lambda x: cs.exp(-x)).trace("a", 1e4, signs=True)
+    assert (pattern(path, "y"), path.events) == ("-", [])
+
+
+def test_a_corner_without_a_series_leaves_no_gap():
+    model = cs.Model()
+    a, q = model.parameter("a", 0.0), model.variable("q", 0, lower=0)
+    model.equation("profit", 1 + q**0.8 >= a, complements=q)
+    model.output("twice", 2 * a)
+    path = model.trace("a", 2, signs=True)
+    assert (pattern(path, "q"), pattern(path, "twice")) == ("0+", "+")
+
+
+def test_a_vertical_stretch_is_an_interval_of_no_length_for_what_moves_on_it():
+    model = cs.Model()
+    a, q = model.parameter("a", 0.0), model.variable("q", 0, lower=0, upper=5)
+    model.equation("profit", 1 - a, complements=q)
+    model.output("twice", 2 * a)
+    path = model.trace("a", 2, signs=True)
+    assert (pattern(path, "q"), pattern(path, "twice")) == ("0+0", "+")
+    assert path.signs["q"][1] == {"from": 1, "to": 1, "sign": "+"}
+
+
+def test_ctrl_c_in_an_analysis_keeps_the_path(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("comstat.analysis.signs.find_signs", interrupt)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        curve(cs.sin).trace("a", 2, signs=True)
+    assert caught.value.trace.status == "interrupted"
+    assert caught.value.trace.at(2)["x"] == pytest.approx(math.sin(2))

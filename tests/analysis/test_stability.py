@@ -103,3 +103,21 @@ def test_stability_needs_laws_of_motion_that_no_swap_has_stopped():
         cs.load("growth").trace("rho", 1, stability=True)
     with pytest.raises(cs.ModelError, match="without the swap"):
         cs.load("ramsey").swapped("tax", "k").trace("k", 3, stability=True)
+
+
+def test_a_slow_cycle_beside_a_fast_variable():
+    path = spiral(lambda a: a - 0.3, lambda a: -1e6).trace("a", 1, stability=True)
+    assert [e.at for e in path.events] == pytest.approx([0.3])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_hopf_points_agree_with_a_fine_grid_of_eigenvalues(seed):
+    parts = np.random.default_rng(seed).normal(size=(3, 6, 6))
+    model = cs.Model()
+    a, x = model.parameter("a", 0.0), model.variable("x", 0, index=range(6))
+    model.motion(x, (parts[0] + parts[1] * cs.sin(3 * a) + parts[2] * a) @ x)
+    grid = np.linspace(0, 3, 6001)[:, None, None]
+    roots = np.linalg.eigvals(parts[0] + parts[1] * np.sin(3 * grid) + parts[2] * grid)
+    expected = grid.ravel()[1:][np.abs(np.diff((roots.real > 0).sum(axis=1))) == 2]
+    found = [e.at for e in model.trace("a", 3, stability=True).events if e.kind == "hopf"]
+    assert found == pytest.approx(expected, abs=6e-4)

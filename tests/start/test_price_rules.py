@@ -45,6 +45,12 @@ def test_a_path_can_start_from_a_price_rule():
     assert path.at(1)["p[1]"] == pytest.approx(0.6)
 
 
+@pytest.mark.parametrize("ends", [{"p[0]": 2}, {"p[0]": 2, "owned[0]": 1}])
+def test_the_numeraire_may_be_what_moves(ends):
+    path = exchange().trace(ends, solver="tatonnement")
+    assert path.table(2)["p[1]"] == pytest.approx([0.3, 0.6])
+
+
 def test_without_a_numeraire_prices_are_not_rescaled():
     solution = one_market(lambda p: p, lambda p: 9 / p).solve(solver="revision")
     assert (solution["p"], solution.iterations) == (pytest.approx(3), 1)

@@ -7,7 +7,7 @@ from typing import Any
 from comstat.report.layout import Block, Cell, Document, Room, Table, numeral
 
 _KEYS = ("case", "what", "expected", "found", "tolerance", "passed", "source")
-_HEADER = ("check", "expected", "found", "tolerance", "result")
+_HEADER = ("result", "expected", "found", "tolerance", "check")
 
 
 def blocks(document: Document, room: Room) -> Iterator[Block]:
@@ -18,8 +18,8 @@ def blocks(document: Document, room: Room) -> Iterator[Block]:
         )
     failed = [check for check in checks if not check["passed"]]
     if failed and len(checks) > 20:
-        rows = [[check["case"], *_row(check)[:-1]] for check in failed]
-        yield Table(("case", *_HEADER[:-1]), rows, "The checks that failed")
+        rows = [[check["case"], *_row(check)[1:]] for check in failed]
+        yield Table(("case", *_HEADER[1:]), rows, "The checks that failed")
     yield document["message"]
 
 
@@ -36,4 +36,4 @@ def _row(check: Document) -> list[Cell]:
         return numeral(value, 12)
 
     numbers = [cell(check["expected"]), cell(check["found"]), numeral(check["tolerance"], 2)]
-    return [check["what"], *numbers, "ok" if check["passed"] else "FAILED"]
+    return ["ok" if check["passed"] else "FAILED", *numbers, check["what"]]
