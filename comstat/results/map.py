@@ -85,7 +85,7 @@ class Map(Result):
         """The region of a point. On a boundary, that is either neighbour."""
         if not self.regions:
             raise SolveError(self.message)
-        spot = []
+        spot: list[float] = []
         for axis, value in zip(self._survey.plane.axes, (x, y), strict=True):
             if not (isinstance(value, numbers.Real) and axis.low <= float(value) <= axis.high):
                 raise ModelError(

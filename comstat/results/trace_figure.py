@@ -47,7 +47,7 @@ def figure(trace: "Trace", show: "Names" = None) -> "Figure":
         trace.parameter,
         panels,
         [_curves(part, shown) for part in [trace, *trace.branches]],
-        _bands(path, notes),
+        _bands(path, trace._rows(2), notes),
         _on_bounds(path, places),
         runs_off=trace.status == "diverged",
         contributions=_contributions(trace, shown),
@@ -92,7 +92,7 @@ def _thinned(trace: "Trace", members: Ints) -> Ints:
     reader = Reader(path)
     ends = reader.values(Row(path.last, path.parameter_at(path.last)))[reader.columns[members]]
     ranks = np.linspace(0, len(members) - 1, MOST_MEMBERS).round().astype(int)
-    return members[np.argsort(ends, kind="stable")[ranks]]
+    return np.take(members, np.argsort(ends, kind="stable")[ranks])
 
 
 def _panel(trace: "Trace", name: str, members: Ints, column_of: dict[int, int]) -> Panel:
@@ -163,7 +163,7 @@ def _spans(path: Path) -> Iterator[tuple[float, float, Ints]]:
             yield min(ends), max(ends), path.pieces[arcs[0].piece].leg.regime.get()
 
 
-def _bands(path: Path, notes: list[str]) -> list[Band] | None:
+def _bands(path: Path, rows: list[Row], notes: list[str]) -> list[Band] | None:
     """None if they are too many to read. Where a folded path has two regimes, a band names both."""
     spans = []
     for span in _spans(path):
@@ -176,6 +176,8 @@ def _bands(path: Path, notes: list[str]) -> list[Band] | None:
     notes += filter(None, [wording.note])
     if len(spans) == 1 and wording.note:
         return []
+    of_rows = (path.pieces[row.place.piece].leg.regime.get().tobytes() for row in rows)
+    numbers = list(dict.fromkeys([*of_rows, *(regime.tobytes() for _, _, regime in spans)]))
     bands: list[Band] = []
     for low, high in pairwise(sorted({end for span in spans for end in span[:2]})):
         here = [regime for start, end, regime in spans if start < (low + high) / 2 < end]
@@ -183,7 +185,10 @@ def _bands(path: Path, notes: list[str]) -> list[Band] | None:
         if bands and (bands[-1].words == words or high - low <= 1e-9 * path.interval.span):
             bands[-1].high = high
         elif here:
-            bands.append(Band(low, high, words, all(map(wording.is_plain, here))))
+            number = ", ".join(
+                dict.fromkeys(str(numbers.index(regime.tobytes())) for regime in here)
+            )
+            bands.append(Band(low, high, words, number, all(map(wording.is_plain, here))))
     return bands
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from comstat.analysis.maps import faces
+from comstat.analysis.maps.curves import SAG
 from comstat.analysis.maps.seeds import BRANCH, FOLD
 from comstat.analysis.maps.survey import Area, Survey
 from comstat.tape.arrays import Floats
@@ -17,6 +18,7 @@ def boundaries(survey: Survey, areas: list[Area]) -> list[tuple[str, str | None,
     curves, reach = [curve for curve in survey.curves if len(curve.spots) > 1], survey.reach
     branches = [curve.spots for curve in curves if BRANCH in curve.switches]
     may_fold = any(len(area.states) > 1 for area in areas)
+    ends = [end.spot for curve in curves if FOLD in curve.switches for end in curve.ends]
     for curve in curves:
         for switch in curve.switches:
             name, bound = (
@@ -27,7 +29,7 @@ def boundaries(survey: Survey, areas: list[Area]) -> list[tuple[str, str | None,
                 _away_from(curve.spots, branches, reach) if switch == FOLD else [curve.spots]
             )
         if may_fold and curve.switches[0].kind in ("corner", "kink"):
-            parts["fold", None, 0] += _folding_parts(curve.spots, areas, reach)
+            parts["fold", None, 0] += _folding_parts(_cut_at(curve.spots, ends), areas, reach)
     order = sorted(parts, key=lambda key: (key[0], key[1] or "", key[2]))
     return [(*key[:2], spots) for key in order for spots in _joined(parts[key])]
 
@@ -39,6 +41,15 @@ def _away_from(spots: Floats, branches: list[Floats], reach: float) -> list[Floa
     for branch in branches:
         kept &= ~shapely.dwithin(shapely.linestrings(branch), middles, reach)
     return faces.runs_of(spots, kept)
+
+
+def _cut_at(spots: Floats, junctions: list[Floats]) -> Floats:
+    """With a point wherever a smooth fold ends on this one."""
+    line = shapely.linestrings(spots)
+    on_it = [spot for spot in junctions if line.dwithin(shapely.Point(spot), 2 * SAG)]
+    return np.asarray(
+        shapely.get_coordinates(shapely.snap(line, shapely.MultiPoint(on_it), 2 * SAG))
+    )
 
 
 def _folding_parts(spots: Floats, areas: list[Area], reach: float) -> list[Floats]:

@@ -2,65 +2,78 @@
 
 import itertools
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from comstat.analysis.maps.net import Net
-from comstat.analysis.maps.plane import INSET
+from comstat.analysis.maps.plane import INSET, Plane
 from comstat.analysis.maps.strands import Site
-from comstat.errors import ModelError
 from comstat.run import solving
 from comstat.start.solvers import explain
 from comstat.system.problem import Problem
 from comstat.tape.arrays import Floats
 
+NUDGE = np.array([7.3e-4, 3.1e-4])
+"""A model's own values are often a special point, such as a cusp, so a map starts beside them."""
+
 
 def start_net(
     net: Net, problem: Problem, settings: Mapping[int, Any], how: solving.Starting, corner: Floats
 ) -> str:
-    """Start from the first of a few spots that has a solution. If none has, returns the reason."""
-    plane, reasons = net.plane, []
-    for spot in _candidates(net, problem.at(settings), how, corner):
-        values = zip(plane.axes, plane.values(spot).tolist(), strict=True)
-        there = {node: value for axis, value in values for node in axis.nodes.tolist()}
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            try:
-                system, attempt = solving.solve(problem, {**settings, **there}, how)
-            except ModelError as error:
-                if "is above its upper bound" not in str(error):
-                    raise
-                reasons.append(f"At {plane.describe(spot)}: {error}")
-                continue
-        if attempt.basis is None:
-            reasons.append(
-                f"At {plane.describe(spot)}: {attempt.message or explain(system, attempt)}"
+    """Returns "" if it finds a first point, and otherwise the reason why it does not.
+
+    Only the first spot gets every solver, since it takes long for them all to fail.
+    """
+    plane = net.plane
+    values = problem.tape.value
+    own = np.array([(values[a.nodes].mean() - a.low) / (a.high - a.low) for a in plane.axes])
+    own = np.nan_to_num(own, nan=0.5)
+    first = np.clip(corner if how.is_direct else own + NUDGE, INSET, 1 - INSET)
+    reason = _try(net, problem, settings, how, first)
+    quickly = solving.Starting(how.start, "newton")
+    for spot in _other_spots(net, own) if reason else []:
+        if not _try(net, problem, settings, quickly, spot):
+            solving.warn(
+                f"No solution was found at {plane.describe(first)}, so the map starts afresh at "
+                f"{plane.describe(spot)}, perhaps on another branch."
             )
-        elif net.start(Site(spot, attempt.point.z, attempt.point.peak, attempt.basis.held, {})):
-            for warning in caught:
-                solving.warn(str(warning.message))
             return ""
-    return reasons[0] if reasons else "No path leaves the solutions that were found."
+    return reason and f"At {plane.describe(first)}: {reason}"
 
 
-def _candidates(
-    net: Net, problem: Problem, how: solving.Starting, corner: Floats
-) -> Iterator[Floats]:
-    """Crossings come first: a model's own values are often a special point, such as a cusp."""
-    axes = net.plane.axes
-    own = np.array([(problem.tape.value[a.nodes].mean() - a.low) / (a.high - a.low) for a in axes])
-    own, inner = np.clip(own, INSET, 1 - INSET), [np.array(lev[1:-1]) for lev in net.levels]
+def _try(
+    net: Net, problem: Problem, settings: Mapping[int, Any], how: solving.Starting, spot: Floats
+) -> str:
+    there = {**settings, **_settings_at(net.plane, spot)}
+    lower, upper = problem.at(there).bounds()
+    if not (lower <= upper).all():
+        return f"The bounds of {problem.variables.names[int((lower <= upper).argmin())]} cross."
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        system, attempt = solving.solve(problem, there, how)
+    if attempt.basis is None:
+        return attempt.message or explain(system, attempt)
+    if not net.start(Site(spot, attempt.point.z, attempt.point.peak, attempt.basis.held, {})):
+        return "No path leaves the solution."
+    for warning in caught:
+        solving.warn(str(warning.message))
+    return ""
 
-    def crossing_near(spot: Any) -> Floats:
-        return np.array(
-            [levels[np.abs(levels - at).argmin()] for levels, at in zip(inner, spot, strict=True)]
-        )
 
-    if how.is_direct:
-        yield np.clip(corner, INSET, 1 - INSET)
-    yield crossing_near(own)
-    yield np.clip(own + [7e-5, 3e-5], INSET, 1 - INSET)  # noqa: RUF005
-    yield from map(crossing_near, itertools.product((0.5, 0, 1), repeat=2))
-    yield from map(np.array, itertools.product((INSET, 1 - INSET), repeat=2))
+def _settings_at(plane: Plane, spot: Floats) -> dict[int, float]:
+    values = zip(plane.axes, plane.values(spot).tolist(), strict=True)
+    return {node: value for axis, value in values for node in axis.nodes.tolist()}
+
+
+def _other_spots(net: Net, own: Floats) -> list[Floats]:
+    """The other sides of the model's own values; then crossings all over, the nearest first."""
+    beside = [
+        np.clip(own + NUDGE * signs, INSET, 1 - INSET) for signs in ((-1, -1), (1, -1), (-1, 1))
+    ]
+    few = [
+        np.array(levels)[np.linspace(0, len(levels) - 1, 5).astype(int)] for levels in net.levels
+    ]
+    crossings = np.unique(list(itertools.product(*few)), axis=0)
+    return [*beside, *crossings[np.argsort(np.abs(crossings - own.clip(0, 1)).sum(axis=1))]]

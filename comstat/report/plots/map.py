@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Iterator
-from string import ascii_letters
 from typing import Any
 
 import numpy as np
@@ -48,16 +47,16 @@ def map_plot(document: Document) -> Figure:
         for axes, name in zip(grid, shown, strict=True):
             _draw(axes, document, fills, name)
         figure.draw_without_rendering()
-        letters: dict[str, str] = {}
+        numbered: set[int] = set()
         for axes, name in zip(grid, shown, strict=True):
             placer = Placer(axes, [np.array(b["points"]) for b in document["boundaries"]], tints)
-            _name_regions(placer, regions, shapes, letters)
+            _name_regions(placer, regions, shapes, numbered)
             for text, points in _boundary_names(document):
                 placer.along(text, points, beside=True, fontsize=SMALL - 1, fontstyle="italic")
             for contour in document["contours"][name] if name else []:
                 level = f"{contour['level']:.6g}".replace("-", "−")
                 placer.along(level, np.array(contour["points"]), fontsize=6.5, color=COLOURS[0])
-        _add_key_below(figure, _key(document, fills, letters), _notes(document))
+        _add_key_below(figure, _key(document, fills, numbered), _notes(document))
     return figure
 
 
@@ -99,14 +98,15 @@ def _draw(axes: Axes, document: Document, fills: dict[str, Any], name: str | Non
 
 
 def _name_regions(
-    placer: Placer, regions: list[Any], shapes: list[Any], letters: dict[str, str]
+    placer: Placer, regions: list[Any], shapes: list[Any], numbered: set[int]
 ) -> None:
-    """In words where they fit; elsewhere by a letter, which the key explains."""
+    """In words where they fit; elsewhere by its number in the table, which the key explains."""
     named = regions if len(regions) <= MOST_NAMED else regions[:NAMED_OF_MANY]
-    for region, shape in zip(named, shapes, strict=False):
+    for number, (region, shape) in enumerate(zip(named, shapes, strict=False), 1):
         label = region["label"]
         if not placer.inside(_wrappings(label), shape, fontsize=SMALL + 0.5):
-            text = letters.setdefault(label, f"({ascii_letters[len(letters)]})")
+            numbered.add(number)
+            text = f"({number})"
             if not placer.inside([text], shape, fontsize=SMALL - 0.5):
                 placer.pointing_at(text, shape, fontsize=SMALL - 0.5)
 
@@ -134,10 +134,13 @@ def _boundary_names(document: Document) -> Iterator[tuple[str, Floats]]:
         yield style.shortened(", ".join(dict.fromkeys(names)), 36), points
 
 
-def _key(document: Document, fills: dict[str, Any], letters: dict[str, str]) -> list[Any]:
+def _key(document: Document, fills: dict[str, Any], numbered: set[int]) -> list[Any]:
+    numbers: dict[str, list[str]] = {}
+    for number in sorted(numbered):
+        numbers.setdefault(document["regions"][number - 1]["label"], []).append(str(number))
     entries: list[tuple[Any, str]] = [
-        (Patch(edgecolor=FAINT, **fills[label]), f"{letter} {label}")
-        for label, letter in letters.items()
+        (Patch(edgecolor=FAINT, **fills[label]), f"({', '.join(listed)}) {label}")
+        for label, listed in numbers.items()
     ]
     kinds = {boundary["kind"] for boundary in document["boundaries"]}
     return entries + [

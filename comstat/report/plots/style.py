@@ -89,7 +89,7 @@ def new_figure(width: float, height: float) -> Figure:
 
 def panels(count: int, columns: int | None = None) -> tuple[Figure, list[Axes], int]:
     """A figure with a grid of panels, and its number of columns."""
-    columns = columns or (1 if count == 1 else 2 if count <= 6 else 3)
+    columns = columns or (1 if count == 1 else 2 if count <= 4 else 3)
     rows = math.ceil(count / columns)
     height = 3.8 if count == 1 else 0.7 + rows * (2.3 if rows == 1 else 1.75)
     figure = new_figure(5.6 if count == 1 else WIDTH + 1.2 * (columns - 2), height)

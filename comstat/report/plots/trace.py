@@ -60,6 +60,8 @@ class Band:
     low: float
     high: float
     words: str
+    number: str
+    """As the table has it, for where the words do not fit."""
     is_plain: bool = False
     """Whether no bound holds here, so that it needs no shade."""
 
@@ -283,12 +285,13 @@ def _fit_band_labels(
         for label, band in zip(labels, bands, strict=True):
             label.set_text(style.shortened(band.words, 200))
             (left, _), (right, _) = axes.transData.transform([(band.low, 0), (band.high, 0)])
-            if label.get_window_extent().width > right - left + 8 * PADDING:
+            overhang = (14 if len(band.words) <= 8 else 8) * PADDING
+            if label.get_window_extent().width > right - left + overhang:
                 cramped.add(band.words)
         if sum(label.get_window_extent().width + PADDING for label in labels) > axes.bbox.width:
             cramped |= {band.words for band in bands if len(band.words) > 12 or len(bands) > 4}
     tints = _tints(bands)
-    numbers = {words: f"({n})" for n, words in enumerate((w for w in tints if w in cramped), 1)}
+    numbers = {band.words: f"({band.number})" for band in bands if band.words in cramped}
     for _, labels in tops:
         for label, band in zip(labels, bands, strict=True):
             label.set_text(numbers.get(band.words, label.get_text()))

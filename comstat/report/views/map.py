@@ -53,7 +53,8 @@ def _regions(document: Document, room: Room) -> Table:
         where = listing([str(number) for number, _ in loose], 6)
         notes.append(f"Not unique in region{'s' * (len(loose) > 1)} {where}: {listing(names, 8)}.")
     spans = [
-        f"{a['name']} from {a['from']:.10g} to {a['to']:.10g}" for a in map(document.get, "xy")
+        f"{a['name']} from {a['from']:.10g} to {a['to']:.10g}"
+        for a in (document["x"], document["y"])
     ]
     title = f"{document['model']}: {', '.join(spans)}"
     header = ["region", "% of area", "solutions", "regime"]
@@ -66,7 +67,10 @@ def _boundaries(document: Document, room: Room) -> Table:
     rows: list[list[Cell]] = []
     for boundary in boundaries:
         start, end = sorted([boundary["points"][0], boundary["points"][-1]])
-        rows.append([boundary["kind"], boundary["name"], *start, *end, "closed" * (start == end)])
-    header = ["boundary", "name", f"from {x}", y, f"to {x}", y, ""]
-    width = None if any(row[-1] for row in rows) else -1
-    return Table(header[:width], [row[:width] for row in rows], note=cut)
+        ends = [_spelled(start), "closed loop" if start == end else _spelled(end)]
+        rows.append([boundary["kind"], boundary["name"], *ends])
+    return Table(["boundary", "name", f"from ({x}, {y})", "to"], rows, note=cut)
+
+
+def _spelled(point: Sequence[float]) -> str:
+    return f"({numeral(point[0])}, {numeral(point[1])})"

@@ -188,16 +188,16 @@ def test_branch_line_with_folds_beside_it():
 @pytest.mark.parametrize(
     ("function", "kind", "name"),
     [
-        (lambda x, a, b: x * (b - a / 2 - a**2 / 20) - 1, "diverged", "x"),
-        (lambda x, a, b: x - cs.sqrt(b - a / 2 - a**2 / 20), "domain", "the square root"),
-        (lambda x, a, b: x - cs.where(b >= a / 2 + a**2 / 20, 1, 2), "singular", "where in e"),
+        (lambda x, a, b: x * (b - a / 2 - a**2 / 100) - 1, "diverged", "x"),
+        (lambda x, a, b: x - cs.sqrt(b - a / 2 - a**2 / 100), "domain", "the square root"),
+        (lambda x, a, b: x - cs.where(b >= a / 2 + a**2 / 100, 1, 2), "singular", "where in e"),
     ],
 )
 def test_edges_beyond_which_nothing_is_found(function, kind, name):
     result = mapped(one_equation(function, 1, (0.2, 0.8)), UNIT, 2)
-    assert by_count(result)[0] == pytest.approx(1 / 4 + 1 / 60, abs=3e-5)
+    assert by_count(result)[0] == pytest.approx(1 / 4 + 1 / 300, abs=3e-5)
     a, b = points(result, kind)
-    assert b == pytest.approx(a / 2 + a**2 / 20, abs=1e-6)
+    assert b == pytest.approx(a / 2 + a**2 / 100, abs=1e-6)
     assert name in result.boundaries[0].name
 
 
@@ -276,9 +276,9 @@ def test_axes_may_fall_start_at_the_own_value_or_move_an_array():
     assert result.at(0.9, 0.1).share == pytest.approx(1 / 4)
 
 
-def test_the_first_point_is_sought_elsewhere_if_the_benchmark_has_none():
-    with pytest.warns(cs.ModelWarning, match="no solution at its own"):
-        result = mapped(one_equation(lambda x, a, b: x**2 - a + 0.8 + 0 * b, 1), UNIT)
+def test_the_first_point_is_sought_elsewhere_if_the_corner_has_none():
+    with pytest.warns(cs.ModelWarning, match="the map starts afresh"):
+        result = mapped(one_equation(lambda x, a, b: x**2 - a + 0.8, 1), UNIT, solver="newton")
     assert by_count(result) == pytest.approx({2: 0.2, 0: 0.8})
 
 

@@ -86,7 +86,7 @@ def test_a_folded_path_names_both_regimes_of_a_band():
 
 def test_narrow_bands_go_in_the_key():
     path = cs.load("small-country").trace("L", 0.95, {"L": 0.05, "t": 1.1})
-    assert "(5) E = M = 0" in readable(path.plot("X,E,M,U"))
+    assert "(4) E = M = 0" in readable(path.plot("X,E,M,U"))
 
 
 def test_hundreds_of_corners_and_members():
