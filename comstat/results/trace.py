@@ -84,6 +84,10 @@ class Trace(Result):
         """The name of what moves: a parameter's, or `progress` if several move together."""
         self._findings = answer(run, self._questions, self._shown(None))
         self.status, self.message = run.status, summary.message(run)
+        if run.path and run.status == "completed" and not run.stepping.step:
+            # Every step was checked as it was taken, but not the very end, which may be 0/0.
+            end = Row(run.path.last, run.interval.end)
+            self._judged(Reader(run.path).residual(end)[0])
         self.steps = len(run.path.pieces) if run.path else 0
         self.branches = [Trace(branch, digits, questions, layout) for branch in run.branches]
         """With `branches=True`, the paths that leave this one's branch points, and theirs."""
@@ -212,20 +216,24 @@ class Trace(Result):
             "steps": self.steps,
             **self._answers(names),
         }
-        if not residual <= RESIDUAL_TOLERANCE and rows:
+        if rows:
+            document |= self._judged(residual)
+        if self._run.stepping.branches and not self._run.is_branch:
+            document["branches"] = [branch._document(**vars(layout)) for branch in self.branches]
+        return document
+
+    def _judged(self, residual: float) -> dict[str, str]:
+        """The status and message, given some rows' residual. A bad one stays on the result."""
+        if not residual <= RESIDUAL_TOLERANCE:
             miss = (
                 f"The rows miss the equations by {residual:.2g}, more than {RESIDUAL_TOLERANCE:g}."
             )
             if self._run.stepping.step:
                 warn(f"{miss} A smaller --step is more accurate.")
             elif self.status == "completed":
-                document |= {
-                    "status": "singular",
-                    "message": f"{miss} The model is too near singular to trust.",
-                }
-        if self._run.stepping.branches and not self._run.is_branch:
-            document["branches"] = [branch._document(**vars(layout)) for branch in self.branches]
-        return document
+                self.status = "singular"
+                self.message = f"{miss} The model is too near singular to trust."
+        return {"status": self.status, "message": self.message}
 
     def _answers(self, names: list[str]) -> dict[str, Any]:
         answers: dict[str, Any] = {}
