@@ -1,0 +1,228 @@
+"""What is public is a promise: public_interface.txt lists it, and the code must agree.
+
+To remove or change a line there breaks users' programs. After an addition, document it, and write
+the list again with `python -m tests.test_public_interface`.
+"""
+
+import inspect
+import json
+import re
+import tempfile
+from functools import cache, cached_property
+from pathlib import Path
+
+import click
+from click.testing import CliRunner
+
+import comstat as cs
+from comstat.commands import SUMMARIES, cli
+
+ROOT = Path(__file__).parent.parent
+LIST = ROOT / "tests" / "public_interface.txt"
+PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+# Shared between the package's own modules, and no promise.
+INTERNAL = {"Model.origin", *(f"Expression.{name}" for name in ("array", "axes", "nodes", "tape"))}
+GAMS = """\
+Positive variable XX; Equation EE; Scalar AA /1/;
+EE.. XX =g= AA;
+Model MM /EE.XX/; Solve MM using mcp; Display XX.l;
+"""
+
+
+def market():
+    """Names are in capitals, so that they can be told from the keys of a document."""
+    model = cs.Model()
+    a, b = model.parameter("AA", 1), model.parameter("BB", 1)
+    p, q = model.variable("PP", lower=0), model.variable("QQ", lower=0)
+    x = model.variable("XX", lower=0)
+    model.market("GOOD", 1, (p + b * q) / (2 * p), p, elasticity=1)
+    model.market("MONEY", b, (p + b * q) / (2 * q), q, elasticity=1)
+    model.numeraire(q)
+    model.equation("ENTRY", x >= a - 2, complements=x)
+    model.output("YY", model.parameter("CC", 1) * a * (3 - a) + abs(a - 2.5) / 10)
+    return model
+
+
+def oscillator():
+    """It has a Hopf point at 0, and a pitchfork at 1."""
+    model = cs.Model()
+    a = model.parameter("AA", -1)
+    x, y, z = (model.variable(name, start=0) for name in ("XX", "YY", "ZZ"))
+    model.motion(x, a * x - y)
+    model.motion(y, x + a * y)
+    model.motion(z, (a - 1) * z - z**3)
+    return model
+
+
+@cache
+def results():
+    """Results that between them have every attribute and every key."""
+    model, checkers = market(), []
+    laws = {"BB": "uniform:1:2", "CC": "uniform:1:2"}
+    columns = {"derivatives": True, "determinant": True}
+
+    def checks(check):
+        checkers.append(check)
+        check.equal("one", 1, 1)
+
+    return {
+        "trace": [
+            model.trace("AA", to=3, signs=True, watch={"XX": 0.25}, **columns),
+            model.trace({"AA": 3, "BB": 2}, decompose=True),
+            oscillator().trace("AA", to=2, stability=True),
+        ],
+        "trace --branches": [oscillator().trace("AA", to=2, given={"AA": 0.5}, branches=True)],
+        "solve": [model.solve({"BB": 2}, solver="revision")],
+        "check": [model.check()],
+        "local": [model.local("AA", {"AA": 2})],
+        "map": [model.map(("AA", 1, 2.4), ("BB", 1, 2), lines=1)],
+        "sensitivity": [model.sensitivity("AA", to=3, draw=laws, draws=32)],
+        "validate": [cs.validate(model, checks=checks)],
+        "checker": checkers,
+    }
+
+
+@cache
+def instances():
+    """One of each kind of object that a user is handed."""
+    found = {name: kept[0] for name, kept in results().items()}
+    trace, regime_map = found["trace"], found["map"]
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "table.csv").write_text("a,b\n1,2\n", encoding="utf-8")
+        table = cs.read_table(Path(folder, "table.csv"))
+    objects = [
+        *found.values(),
+        *(market(), cs.Model().variable("x"), cs.SolveError(""), table),
+        *(trace.events[0], trace.determinant(1), trace.adjoint(1), found["check"].findings[0]),
+        *(regime_map.regions[0], regime_map.boundaries[0]),
+    ]
+    return {type(each).__name__: each for each in objects}
+
+
+@cache
+def members():
+    """Each public name with its definition, which for a plain attribute is None."""
+    found = {f"cs.{name}": getattr(cs, name) for name in cs.__all__}
+    for kind, instance in instances().items():
+        foreign = [base for base in type(instance).__mro__ if "comstat" not in base.__module__]
+        inherited = {name for base in foreign for name in dir(base)}
+        for name in set(dir(instance)) - inherited:
+            if not name.startswith("_") and f"{kind}.{name}" not in INTERNAL:
+                definition = getattr(type(instance), name, None)
+                is_code = isinstance(definition, property | cached_property) or callable(definition)
+                found[f"{kind}.{name}"] = definition if is_code else None
+    return dict(sorted(found.items()))
+
+
+def arguments(definition):
+    """Without annotations. Of the classes, users construct only Model."""
+    if not (inspect.isfunction(definition) or definition is cs.Model):
+        return ""
+    parameters = inspect.signature(definition).parameters.values()
+    bare = [each.replace(annotation=each.empty) for each in parameters if each.name != "self"]
+    return str(inspect.Signature(bare))
+
+
+def commands():
+    return {name: cli.get_command(None, name) for name in SUMMARIES}
+
+
+def command_lines():
+    for name, command in sorted(commands().items()):
+        for each in command.params:
+            words = (
+                [name, *each.opts] if isinstance(each, click.Option) else [name, each.name.upper()]
+            )
+            words += ["|".join(each.type.choices)] if isinstance(each.type, click.Choice) else []
+            words += ["(repeatable)"] * (each.multiple or each.nargs == -1)
+            yield " ".join(["comstat", *words, *["(required)"] * each.required])
+
+
+def keys(value, prefix=""):
+    if isinstance(value, dict):
+        for key, part in value.items():
+            path = f"{prefix}.{re.sub('[A-Z]{2,}', 'NAME', key)}".lstrip(".")
+            yield path
+            # Branches and a run's solves are whole documents, which are listed by themselves.
+            yield from () if key in ("branches", "solves") else keys(part, path)
+    elif isinstance(value, list):
+        for part in value:
+            yield from keys(part, f"{prefix}[]")
+
+
+def documents():
+    for name, found in results().items():
+        if name != "checker":
+            yield from ((name.split()[0], result.to_dict()) for result in found)
+    yield "map", results()["map"][0].to_dict(show="YY")
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "model.gms").write_text(GAMS, encoding="utf-8")
+        run = CliRunner().invoke(cli, ["run", str(Path(folder, "model.gms")), "--format", "json"])
+    yield "run", json.loads(run.stdout)
+
+
+@cache
+def json_keys():
+    return sorted({f"json {name}: {key}" for name, each in documents() for key in keys(each)})
+
+
+def interface():
+    python = [name + arguments(definition) for name, definition in members().items()]
+    return [*python, *command_lines(), *json_keys()]
+
+
+@cache
+def documented():
+    """The words that the docs set as code."""
+    text = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
+    code = re.findall(r"```.*?```|`[^`\n]+`", text, re.DOTALL)
+    return set(re.findall(r"--?[a-z][\w-]*|\w+", " ".join(code)))
+
+
+def test_nothing_listed_has_gone_or_changed():
+    found = interface()
+    assert [line for line in LIST.read_text("utf-8").splitlines() if line not in found] == []
+
+
+def test_nothing_is_public_without_being_listed():
+    listed = LIST.read_text("utf-8").splitlines()
+    assert [line for line in interface() if line not in listed] == []
+
+
+def test_every_public_name_has_a_docstring():
+    code = {name: definition for name, definition in members().items() if definition is not None}
+    code |= {kind: type(instance) for kind, instance in instances().items()}
+    assert [name for name, definition in code.items() if not definition.__doc__] == []
+
+
+def test_every_command_and_flag_has_help():
+    for name, command in commands().items():
+        flags = [each for each in command.params if isinstance(each, click.Option)]
+        assert command.help, name
+        assert [flag.name for flag in flags if not flag.help] == [], name
+
+
+def test_every_public_name_is_in_the_docs():
+    assert [name for name in members() if name.split(".")[1] not in documented()] == []
+
+
+def test_every_command_and_flag_is_in_the_docs():
+    names = [
+        {name} if not isinstance(each, click.Option) else set(each.opts)
+        for name, command in commands().items()
+        for each in command.params
+    ]
+    assert [spellings for spellings in names if not spellings & documented()] == []
+
+
+def test_every_json_key_is_in_the_docs():
+    last = {line: re.split(r"[ .]", line)[-1] for line in json_keys()}
+    assert [
+        line
+        for line, key in last.items()
+        if key.islower() and key.isidentifier() and key not in documented()
+    ] == []
+
+
+if __name__ == "__main__":
+    LIST.write_text("\n".join(interface()) + "\n", encoding="utf-8")
