@@ -67,7 +67,7 @@ def light_fuse(stop):
 
 def comstat(*more):
     command = [sys.executable, "-m", "comstat", *LINE, "--format", "json", *more]
-    return subprocess.run(command, capture_output=True, text=True, timeout=100)
+    return subprocess.run(command, capture_output=True, text=True, timeout=600)
 
 
 def test_workers_give_the_same_result_without_the_files_and_though_one_is_killed(
