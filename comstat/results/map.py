@@ -74,6 +74,7 @@ class Map(Result):
         """The names of the two parameters."""
         self._note = ""
         self.regions = self._regions() if areas else []
+        """The Regions, largest first."""
         self.boundaries = [
             Boundary(kind, name, plane.values(spots).tolist())
             for kind, name, spots in boundaries(survey, areas)

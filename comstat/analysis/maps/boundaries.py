@@ -31,7 +31,7 @@ def boundaries(survey: Survey, areas: list[Area]) -> list[tuple[str, str | None,
         if may_fold and curve.switches[0].kind in ("corner", "kink"):
             parts["fold", None, 0] += _folding_parts(_cut_at(curve.spots, ends), areas, reach)
     order = sorted(parts, key=lambda key: (key[0], key[1] or "", key[2]))
-    return [(*key[:2], spots) for key in order for spots in _joined(parts[key])]
+    return [(*key[:2], spots) for key in order for spots in _joined(_once(parts[key], reach))]
 
 
 def _away_from(spots: Floats, branches: list[Floats], reach: float) -> list[Floats]:
@@ -62,6 +62,16 @@ def _folding_parts(spots: Floats, areas: list[Area], reach: float) -> list[Float
         for side in (1, -1)
     )
     return faces.runs_of(spots, np.abs(left - right) >= 2)
+
+
+def _once(parts: list[Floats], reach: float) -> list[Floats]:
+    """Without what was traced twice. Parts that only touch are left whole."""
+    parts = sorted(parts, key=len, reverse=True)
+    return [
+        run
+        for part, fresh in zip(parts, faces.fresh_chords(parts, reach), strict=True)
+        for run in (faces.runs_of(part, fresh) if fresh.mean() < 0.7 else [part])
+    ]
 
 
 def _joined(parts: list[Floats]) -> list[Floats]:

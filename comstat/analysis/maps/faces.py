@@ -15,7 +15,10 @@ WIDEST_GAP = 1e-3
 
 def faces_between(curves: list[Floats], reach: float) -> list[Geometry]:
     """Curves within `reach` of each other count as one, and no face is thinner than that."""
-    curves = with_shared_ends(_without_overlaps([c for c in curves if len(c) > 1], reach), reach)
+    curves = [curve for curve in curves if len(curve) > 1]
+    # Boundaries that coincide have different points, and would enclose hundreds of slivers.
+    parts = map(runs_of, curves, fresh_chords(curves, reach))
+    curves = with_shared_ends([run for runs in parts for run in runs], reach)
     if not curves:
         return [SQUARE]
     lines = np.array([shapely.linestrings(curve) for curve in curves])
@@ -79,20 +82,21 @@ def _chords(curve: Floats) -> Floats:
     return np.stack([curve[:-1], curve[1:]], axis=1)
 
 
-def _without_overlaps(curves: list[Floats], reach: float) -> list[Floats]:
-    """Boundaries that coincide have different points, and would enclose hundreds of slivers."""
+def fresh_chords(curves: list[Floats], reach: float) -> list[Flags]:
+    """For each curve, the chords that do not lie along an earlier curve."""
+    counts = [len(curve) - 1 for curve in curves]
     if len(curves) < 2:
-        return curves
+        return [np.ones(count, bool) for count in counts]
     chords = np.vstack([_chords(curve) for curve in curves])
-    owner = np.repeat(np.arange(len(curves)), [len(curve) - 1 for curve in curves])
+    owner = np.repeat(np.arange(len(curves)), counts)
     tree, doubled = shapely.STRtree(shapely.linestrings(chords)), np.arange(len(chords))
     for share in (0.5, 0.0, 1.0):
         points = shapely.points(chords[doubled, 0] * (1 - share) + chords[doubled, 1] * share)
         point, chord = tree.query(points, "dwithin", 0.9 * reach)
         doubled = doubled[np.unique(point[owner[chord] < owner[doubled[point]]])]
-    kept = np.ones(len(chords), bool)
-    kept[doubled] = False
-    return [run for i, curve in enumerate(curves) for run in runs_of(curve, kept[owner == i])]
+    fresh = np.ones(len(chords), bool)
+    fresh[doubled] = False
+    return np.split(fresh, np.cumsum(counts)[:-1])
 
 
 def _bridges(lines: Any, ends: Any, reach: float) -> list[Geometry]:

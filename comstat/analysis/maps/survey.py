@@ -90,15 +90,23 @@ class Survey:
         self._progress(self._done)
 
     def _trace_boundaries(self) -> None:
-        while self._seeds or self._ends:
+        """Marching is slow, so it waits in case another seed gives the same boundary as a path."""
+        to_march: deque[Seed] = deque()
+        while self._seeds or self._ends or to_march:
             if len(self.curves) >= MOST_CURVES:
                 self.faults.append(f"there are more than {MOST_CURVES:,} pieces of boundary")
                 return
-            if not self._seeds:
+            if self._seeds:
+                if not self._is_new(seed := self._seeds.popleft()):
+                    continue
+                if curve := _as_path(self.plane, seed):
+                    self._add(curve, seed)
+                else:
+                    to_march.append(seed)
+            elif self._ends:
                 self._look_round(self._ends.popleft())
-            elif self._is_new(seed := self._seeds.popleft()):
-                self._add(self._curve(seed), seed)
-                self._advance(0.4 + 0.55 / (1 + len(self._ends) / (len(self._ringed) + 1)))
+            elif self._is_new(seed := to_march.popleft()):
+                self._add(marched_curve(self.plane, seed), seed)
 
     def _is_new(self, seed: Seed) -> bool:
         spot, known = shapely.Point(seed.spot), self._traced[seed.switch]
@@ -106,16 +114,6 @@ class Survey:
         return margin(seed.spot) >= INSET / 2 and not any(
             shapely.dwithin(line, spot, 3 * sag) for line, sag in known
         )
-
-    def _curve(self, seed: Seed) -> Curve:
-        curve = None
-        if seed.guards:
-            curve = guard_curve(self.plane, seed)
-        elif seed.switch == FOLD:
-            curve = fold_curve(self.plane, seed)
-        elif seed.switch == BRANCH:
-            curve = branch_curve(self.plane, seed)
-        return curve or marched_curve(self.plane, seed)
 
     def _add(self, curve: Curve, seed: Seed) -> None:
         line = shapely.linestrings(np.vstack([curve.spots, curve.spots[-1]]))
@@ -128,6 +126,7 @@ class Survey:
         inner = [end for end in curve.ends if margin(end.spot) > 2 * INSET]
         self._ends += inner
         self._junctions = np.vstack([self._junctions, *(end.spot for end in inner)])
+        self._advance(0.4 + 0.55 / (1 + len(self._ends) / (len(self._ringed) + 1)))
 
     def _look_round(self, end: End) -> None:
         """The ring is smaller than the way to any other junction, so each curve crosses it."""
@@ -175,6 +174,13 @@ class Survey:
             for passage in sample.passages:
                 loose |= False if passage.loose is None else passage.loose
         return Area(shape, states, loose)
+
+
+def _as_path(plane: Plane, seed: Seed) -> Curve | None:
+    if seed.guards:
+        return guard_curve(plane, seed)
+    trace = {FOLD: fold_curve, BRANCH: branch_curve}.get(seed.switch)
+    return trace(plane, seed) if trace else None
 
 
 def _merged(areas: list[Area]) -> list[Area]:

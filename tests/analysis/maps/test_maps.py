@@ -161,6 +161,19 @@ def test_jumps_between_activities():
     assert result.at(0.9, 0.8).regimes[0]["at_lower"] == ["x[0]", "x[1]"]
 
 
+def test_activities_that_tie_have_each_boundary_once():
+    model = cs.Model()
+    a, b = model.parameter("a", 0.3), model.parameter("b", 0.4)
+    x, price = model.variable("x", 0, lower=0, index=range(3)), model.variable("p")
+    model.equation("profit", cs.stack([a, a, b**2]) >= price, complements=x)
+    model.equation("demand", x.sum() == 1)
+    result = mapped(model, UNIT, 3)
+    assert [region.share for region in result.regions] == pytest.approx([2 / 3, 1 / 3], abs=3e-5)
+    assert result.at(0.1, 0.9).non_unique == ["x[0]", "x[1]"]
+    for boundary in result.boundaries:
+        assert shapely.LineString(boundary.points).length == pytest.approx(1.478943, abs=1e-4)
+
+
 def test_a_closed_fold_with_no_solution_outside():
     result = mapped(one_equation(lambda x, a, b: x**2 + a**2 + b**2 - 0.64, 1), CENTRED)
     assert by_count(result) == pytest.approx({2: 0.16 * math.pi, 0: 1 - 0.16 * math.pi}, abs=2e-6)
