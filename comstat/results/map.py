@@ -94,7 +94,8 @@ class Map(Result):
                     f"{axis.low:.10g} to {axis.high:.10g}."
                 )
             spot.append((float(value) - axis.low) / (axis.high - axis.low))
-        return self.regions[faces.locate([area.shape for area in self._areas], np.array([spot]))[0]]
+        found = faces.locate([area.shape for area in self._areas], np.array([spot]))
+        return self.regions[int(found[0])]
 
     def contours(self, show: Names) -> dict[str, list[dict[str, Any]]]:
         """For each quantity named, its contours at round values: a `level` and `points` each."""

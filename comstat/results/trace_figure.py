@@ -92,7 +92,7 @@ def _thinned(trace: "Trace", members: Ints) -> Ints:
     reader = Reader(path)
     ends = reader.values(Row(path.last, path.parameter_at(path.last)))[reader.columns[members]]
     ranks = np.linspace(0, len(members) - 1, MOST_MEMBERS).round().astype(int)
-    return np.take(members, np.argsort(ends, kind="stable")[ranks])
+    return np.asarray(members[np.argsort(ends, kind="stable")[ranks]])
 
 
 def _panel(trace: "Trace", name: str, members: Ints, column_of: dict[int, int]) -> Panel:
@@ -102,7 +102,7 @@ def _panel(trace: "Trace", name: str, members: Ints, column_of: dict[int, int]) 
     if len(names) == MOST_MEMBERS < (size := reported.families[name].size):
         title += f" ({len(names)} of {size:,})"
     if not set(names).isdisjoint(trace.non_unique):
-        title += " (not unique)"
+        title += " (not\xa0unique)"
     labels = [element.removeprefix(name) for element in names]
     # A label of words needs no brackets, but bare numbers would be read as values.
     labels = [label[1:-1] if label[1:2].isalpha() else name + label for label in labels]

@@ -22,6 +22,7 @@ from comstat.tape.arrays import Flags, Floats, Ints
 MOST_BANDS = 9
 MOST_MARKED = 16
 """With more events of one kind than this, they are ticks on the axis and not marks on curves."""
+CROWD = "#cdcdcd"
 DASHES = (0, (3.0, 1.8))
 MARKERS = {
     "corner": ("o", "corner"),
@@ -174,7 +175,7 @@ def _draw_crowd(axes: Axes, path: Curves, columns: list[int]) -> None:
     for part, is_unstable in _stretches(path):
         lines = [np.column_stack([path.at[part], path.values[part, c]]) for c in columns]
         dashes: Any = DASHES if is_unstable else "-"
-        axes.add_collection(LineCollection(lines, colors=FAINT, linewidths=0.5, linestyles=dashes))
+        axes.add_collection(LineCollection(lines, colors=CROWD, linewidths=0.5, linestyles=dashes))
 
 
 def _by_kind(path: Curves) -> dict[str, list[tuple[int, int | None]]]:
