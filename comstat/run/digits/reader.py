@@ -1,0 +1,150 @@
+"""Reading a path's rows as mpmath numbers."""
+
+from dataclasses import replace
+from typing import Any
+
+import mpmath
+import numpy as np
+
+from comstat.path.path import Path
+from comstat.path.pieces import Mark, Place
+from comstat.run.digits import events, jacobians
+from comstat.run.digits.refiner import Patch, Refined, Refiner, precise
+from comstat.run.digits.request import Between
+from comstat.run.reading import Reader
+from comstat.run.rows import OFF_GRID, Row
+from comstat.system.basis import relative
+from comstat.system.determinant import Adjoint, named_adjoint
+from comstat.system.system import Point
+from comstat.tape.arrays import Floats, Ints, Numbers
+from comstat.tape.program import to_multiprecision
+
+SWITCHES = {"corner", "kink"}
+
+
+class PreciseReader(Reader):
+    """A Mark's `condition` takes this reader, the place, z, and a function for all nodes' rates."""
+
+    def __init__(self, path: Path, digits: int) -> None:
+        super().__init__(path)
+        self.digits, self.refiner = digits, Refiner(path.system, digits)
+        self._known: dict[tuple[Place, Any], Refined] = {}
+
+    def values(self, row: Row) -> Numbers:
+        with self.refiner.precision():
+            return self._refined(self._resolved(row)).values()
+
+    def table(self, rows: list[Row], wanted: Ints) -> Numbers:
+        return np.array([self.values(row)[wanted] for row in rows], object)
+
+    def slopes(self, row: Row, before: bool = False) -> Numbers:
+        with self.refiner.precision():
+            row = self._resolved(row)
+            undefined = np.isnan(super().slopes(row, before))
+            if undefined.all():
+                return np.full(len(undefined), mpmath.nan)
+            slopes = self._refined(row).slopes(self._patch(self.slope_place(row, before)))
+            return np.where(undefined, mpmath.nan, slopes)
+
+    def determinant(self, row: Row) -> Any:
+        with self.refiner.precision():
+            row = self._resolved(row)
+            kinds = {mark.kind for mark in row.marks}
+            if kinds & {"fold", "branch"} and not kinds & SWITCHES:
+                return jacobians.signed(mpmath.mpf(0))
+            return jacobians.determinant(*self._in_regime(row))
+
+    def adjoint(self, row: Row) -> Adjoint:
+        with self.refiner.precision():
+            point, regime = self._in_regime(self._resolved(row))
+            matrix = jacobians.adjoint(point, regime, self._regular_weight(row.place))
+        return named_adjoint(self.system, regime, matrix)
+
+    def residual(self, row: Row) -> tuple[float, Any]:
+        with self.refiner.precision():
+            point = self._refined(self._resolved(row))
+            first_dropped = self.system.inputs + self.system.is_output.sum()
+            return point.patch.miss(point.z), point.values()[first_dropped:]
+
+    def _in_regime(self, row: Row) -> tuple[Refined, Ints]:
+        """The row's point as seen from the side after it, and the regime there."""
+        point = replace(self._refined(row), patch=self._patch(row.place))
+        return point, self.path.pieces[row.place.piece].leg.regime.get()
+
+    def _resolved(self, row: Row) -> Row:
+        """Floats put a look-up on an event that is within their rounding of it. Take it off."""
+        if not row.marks or row.exact is None or isinstance(row.exact, Between):
+            return row
+        point, arrival = self._refined(row), self.path.before(row.marks[0].place)
+        gap = to_multiprecision(row.exact) - point.z[-1]
+        if abs(gap) <= 1e6 * self.refiner.enough * point.patch.scale[-1]:
+            return row
+        if {mark.kind for mark in row.marks} & {"fold", "branch", "vertical"}:
+            self.refiner.doubt("A value is too near a singular point for floats to tell them apart")
+            return row
+        is_short = gap * self.path.series_at(arrival)[len(point.z) - 1, 1] < 0
+        return replace(row, place=arrival if is_short else row.place, marks=[])
+
+    def _refined(self, row: Row) -> Refined:
+        key = row.place, None if row.marks else row.exact
+        if key not in self._known:
+            self._known[key] = self._event(row.marks) if row.marks else self._plain_row(row)
+        return self._known[key]
+
+    def _plain_row(self, row: Row) -> Refined:
+        path, place = self.path, row.place
+        at_edge = place == path.last and path.status == "domain"
+        if at_edge and len(rows := self._arriving_rows(place)):
+            return events.zero_of_rows(self._patch(place), rows)
+        if row.grid != OFF_GRID:
+            patch = self._patch(place, self.system.inputs - 1)
+            return patch.refined(precise([*patch.near.z[:-1], to_multiprecision(row.exact)]))
+        if place == Place(0, 0.0):  # only a branch begins off the grid
+            return self._branch_point(place)
+        patch = self._patch(place)
+        return patch.refined(patch.near.z)
+
+    def _event(self, marks: list[Mark]) -> Refined:
+        kinds, place = {mark.kind: mark for mark in marks}, marks[0].place
+        arrival = self.path.before(place)
+        if arrival != place and len(rows := self._arriving_rows(arrival)):
+            return events.zero_of_rows(self._patch(arrival), rows)
+        if "branch" in kinds:
+            return self._branch_point(kinds["branch"].place)
+        patch = self._patch(place)
+        if "fold" in kinds:
+            return events.zero_of(patch, lambda z: patch.tangent(z)[-1])
+        if condition := next((mark.condition for mark in marks if mark.condition), None):
+            return events.zero_of(
+                patch, lambda z: condition(self, place, z, lambda: patch.rates(z, patch.tangent(z)))
+            )
+        if place != Place(0, 0.0):
+            self.refiner.doubt("An event is singular")
+        return patch.refined(patch.near.z)
+
+    def _branch_point(self, place: Place) -> Refined:
+        direction = self.path.series_at(place)[: self.system.inputs, 1]
+        return events.branch_point(self._patch(place), direction, self._regular_weight(place))
+
+    def _arriving_rows(self, place: Place) -> Ints:
+        """The watched rows that reach zero here, the steepest first."""
+        here, earlier = (
+            np.abs(relative(self._near(Place(place.piece, s)))) for s in (place.s, place.s / 2)
+        )
+        is_watched = self.path.basis(self.path.pieces[place.piece].leg).sense != 0
+        falls = np.where(is_watched & (here < 1e-9), earlier - here, 0)
+        return np.argsort(-falls)[: (falls > 1e-13).sum()]
+
+    def _regular_weight(self, place: Place) -> Floats:
+        piece = self.path.pieces[place.piece]
+        ends = (self._near(Place(place.piece, s)).weight for s in (0.0, piece.end))
+        weight: Floats = np.fmax(*ends)
+        return weight
+
+    def _near(self, place: Place) -> Point:
+        return self.point(Row(place, self.path.parameter_at(place)))
+
+    def _patch(self, place: Place, driver: int | None = None) -> Patch:
+        piece = self.path.pieces[place.piece]
+        driver = piece.driver if driver is None else driver
+        return Patch(self.refiner, self._near(place), self.path.basis(piece.leg), driver)
