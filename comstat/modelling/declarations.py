@@ -8,10 +8,11 @@ import numpy as np
 
 from comstat.errors import ModelError, listing
 from comstat.modelling import labels
-from comstat.modelling.expression import Expression, Relation, data, lift
+from comstat.modelling.data import data
+from comstat.modelling.expression import Expression, Relation, lift
 from comstat.system.names import Group, join
 from comstat.system.problem import NONE, Market, Problem, crossed_bounds
-from comstat.tape.arrays import Ints, no_nodes
+from comstat.tape.arrays import Floats, Ints, no_nodes
 from comstat.tape.graph import depends
 from comstat.tape.primitives import CONSTANT, INPUT
 from comstat.tape.wengert import Tape
@@ -45,7 +46,7 @@ class Declarations:
     complemented_by: dict[int, str] = field(default_factory=dict)
 
     def copy(self) -> "Declarations":
-        """Declarations that can grow apart from these, on the same tape, so that symbols serve both."""
+        """Declarations that can grow apart from these. They share the tape, and so the symbols."""
         held = {
             name: part if name == "tape" else copy.copy(part) for name, part in vars(self).items()
         }
@@ -76,10 +77,7 @@ class Declarations:
         values = np.where(constant, self.tape.value[rows], np.nan)
         rows[1, values[1] == -np.inf] = rows[2, values[2] == np.inf] = NONE
         names = labels.element_names(name, shape, axes or (None,) * len(shape))
-        for i in np.flatnonzero((values[1] > values[2]) | np.isinf(values[0]))[:1]:
-            if np.isinf(values[0, i]):
-                raise ModelError(f"The start of {names[i]} is infinite.")
-            raise ModelError(crossed_bounds(names[i], values[1, i], values[2, i]))
+        _check_ranges(names, *values)
         symbol = self._symbol(self.variables, name, self.tape.inputs(np.zeros(shape)), axes, names)
         nodes = symbol.array.ravel()
         self.ranges.append(rows)
@@ -130,6 +128,7 @@ class Declarations:
         symbol = self.variables_in(variable, "What is fixed")
         nodes = symbol.array.ravel().tolist()
         what = f"The fixed value of {symbol.name or self.variable_names[nodes[0]]}"
+        value = labels.by_label(what, value, symbol.axes)
         values = _fitted(what, np.asarray(data(what, value), object), symbol.shape)
         self.fixed.update(zip(nodes, values.ravel().tolist(), strict=True))
         return list(nodes)
@@ -181,9 +180,11 @@ class Declarations:
         self, kind: list[Named], name: str, nodes: Any, axes: Any, names: list[str] | None = None
     ) -> Expression:
         _check_name(name, self.symbol_names)
-        self.symbol_names.add(name)
         symbol = Expression(self.tape, nodes, axes, name)
         names = names or labels.element_names(name, symbol.shape, symbol.axes)
+        for taken in sorted(self.symbol_names.intersection(names))[:1]:
+            _check_name(taken, self.symbol_names)
+        self.symbol_names.update([name], names)
         kind.append((name, names, symbol.array))
         return symbol
 
@@ -242,6 +243,16 @@ def _check_name(name: str, taken: set[str]) -> None:
         raise ModelError(f"A name must be text, such as 'price', and comes first; got {name!r}.")
     if name in taken:
         raise ModelError(f"The name {name} is used twice.")
+
+
+def _check_ranges(names: list[str], start: Floats, lower: Floats, upper: Floats) -> None:
+    """NaN stands for what is absent, or depends on parameters."""
+    for i in np.flatnonzero(np.isinf(start))[:1]:
+        raise ModelError(f"The start of {names[i]} is infinite.")
+    for i in np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))[:1]:
+        if lower[i] > upper[i]:
+            raise ModelError(crossed_bounds(names[i], lower[i], upper[i]))
+        raise ModelError(f"An infinite bound of {names[i]} leaves it no value to take.")
 
 
 def _shape(axes: tuple[labels.Axis, ...]) -> tuple[int, ...]:

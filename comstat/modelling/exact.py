@@ -15,7 +15,7 @@ def _arithmetic(function: Callable[[Any, Any], Any], reflected: bool = False) ->
     def method(self: "Exact", other: Any) -> Any:
         if not isinstance(other, numbers.Real):
             return NotImplemented
-        operands = (other, self) if reflected else (self, other)
+        operands: tuple[Any, Any] = (other, self) if reflected else (self, other)
         return remembered(function(*map(float, operands)), function, *operands)
 
     return method

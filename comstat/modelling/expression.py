@@ -9,11 +9,11 @@ import numpy as np
 
 from comstat.errors import ModelError
 from comstat.modelling import labels
+from comstat.modelling.data import data
 from comstat.modelling.labels import Axes
 from comstat.tape.arrays import Ints
 from comstat.tape.primitives import (
     ADD,
-    CONSTANT,
     DIVIDE,
     GATE,
     MULTIPLY,
@@ -89,10 +89,19 @@ class Expression:
         return choose(step(self, "abs"), self, -self)
 
     def __matmul__(self, other: Any) -> "Expression":
+        from comstat.modelling.products import matmul
+
         return matmul(self.tape, self, other)
 
     def __rmatmul__(self, other: Any) -> "Expression":
+        from comstat.modelling.products import matmul
+
         return matmul(self.tape, other, self)
+
+    def __xor__(self, other: Any) -> NoReturn:
+        raise NotANumberError("In Python a power is written **, not ^.")
+
+    __rxor__ = __xor__
 
     def __ge__(self, other: Any) -> "Relation":
         return Relation(">=", self, lift(self.tape, other))
@@ -134,6 +143,16 @@ class Expression:
         """The mean over some axes, or over all."""
         total = self.sum(axis, keepdims)
         return total / (self.size // total.size)
+
+    def max(self, axis: int | None = None) -> "Expression":
+        """The largest element along an axis, or of all."""
+        found: Expression = np.max(self, axis)  # type: ignore[call-overload]
+        return found
+
+    def min(self, axis: int | None = None) -> "Expression":
+        """The smallest element along an axis, or of all."""
+        found: Expression = np.min(self, axis)  # type: ignore[call-overload]
+        return found
 
     def reshape(self, *shape: Any) -> "Expression":
         """The same elements in another shape, without labels."""
@@ -194,11 +213,16 @@ class Expression:
 
     def __float__(self) -> NoReturn:
         raise NotANumberError(
-            f"{self.name or 'An expression'} has no value until the model is solved, so float() and "
-            "the math module cannot take it. Use cs.exp, cs.log, cs.sqrt, cs.sin, cs.cos, cs.tan, "
-            "cs.atan, cs.tanh, cs.erf or **, or add a function with cs.primitive. "
+            f"{self.name or 'An expression'} has no value until the model is solved, so float() "
+            "and the math module cannot take it. Use cs.exp, cs.log, cs.sqrt, cs.sin, cs.cos, "
+            "cs.tan, cs.atan, cs.tanh, cs.erf or **, or add a function with cs.primitive. "
             "To collect expressions in an array, use cs.stack."
         )
+
+    def __round__(self, digits: int | None = None) -> NoReturn:
+        self.__float__()
+
+    __int__ = __float__
 
     def __bool__(self) -> NoReturn:
         _refuse_truth()
@@ -238,6 +262,9 @@ class Relation:
         return _condition(first + combine(GATE, 1 - first, indicator(first.tape, other)))
 
     __rand__, __ror__ = __and__, __or__
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        return self.left.__array_function__(function, types, arguments, options)
 
     def __bool__(self) -> NoReturn:
         _refuse_truth()
@@ -318,25 +345,6 @@ def stacked(parts: list[Expression]) -> Expression:
     return Expression(parts[0].tape, nodes, (None, *parts[0].axes))
 
 
-def data(what: str, value: Any) -> Any:
-    """Numbers as they were given, checked: a number, or an array of floats or of exact numbers."""
-    if isinstance(value, numbers.Real) and value == value:
-        return float(value) if isinstance(value, np.number) else value
-    try:
-        array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
-        if array.dtype.kind not in "fiubO" or value is None:
-            raise TypeError
-        floats = array.astype(float)
-    except (TypeError, ValueError):
-        raise ModelError(
-            f"{what} must be a number or an array of numbers, not {value!r}."
-        ) from None
-    if np.isnan(floats).any():
-        where = f" at position {np.argwhere(np.isnan(floats))[0].tolist()}" if floats.ndim else ""
-        raise ModelError(f"{what} is NaN{where}.")
-    return array if array.dtype == object else floats
-
-
 def tape_of(*values: Any) -> Tape | None:
     """The tape of the first expression among the values, however deep in lists."""
     for value in values:
@@ -348,44 +356,3 @@ def tape_of(*values: Any) -> Tape | None:
             if found:
                 return found
     return None
-
-
-def matmul(tape: Tape, first: Any, second: Any) -> Expression:
-    if _is_matrix_of_numbers(first) and np.ndim(second) == 1:
-        return _sparse_product(first, lift(tape, second))
-    if _is_matrix_of_numbers(second) and np.ndim(first) == 1:
-        return _sparse_product(second.T, lift(tape, first))
-    a, b = lift(tape, first), lift(tape, second)
-    if not (a.ndim and b.ndim) or a.shape[-1] != b.shape[-min(2, b.ndim)]:
-        raise ModelError(f"Shapes {a.shape} and {b.shape} do not fit the matrix product @.")
-    if b.ndim == 1:
-        return (a * b).sum(-1)
-    return (a[..., None] * (b if a.ndim == 1 else b[..., None, :, :])).sum(-2)
-
-
-def _is_matrix_of_numbers(value: Any) -> bool:
-    plain = isinstance(value, np.ndarray) and value.dtype != object
-    return (plain or hasattr(value, "tocsr")) and value.ndim == 2
-
-
-def _sparse_product(matrix: Any, vector: Expression) -> Expression:
-    """Only the entries that are not zero are recorded, so that the Jacobian stays sparse."""
-    tape = vector.tape
-    if matrix.shape[1] != len(vector):
-        raise ModelError(
-            f"Shapes {matrix.shape} and {vector.shape} do not fit the matrix product @."
-        )
-    matrix = matrix.tocsr() if hasattr(matrix, "tocsr") else matrix
-    rows, columns = matrix.nonzero()
-    factors = lift(tape, np.asarray(matrix[rows, columns]).ravel())
-    terms = tape.push(MULTIPLY, factors.nodes, vector.nodes[columns])
-    counts = np.bincount(rows, minlength=matrix.shape[0])
-    starts, totals = np.cumsum(counts) - counts, np.full(len(counts), ZERO)
-    for count in np.unique(counts).tolist():
-        alike = np.flatnonzero(counts == count)
-        totals[alike] = tape.reduce(ADD, terms[starts[alike] + np.arange(count)[:, None]])
-    return Expression(tape, totals)
-
-
-def is_constant(expression: Expression) -> bool:
-    return bool((expression.tape.op[expression.array] == CONSTANT).all())

@@ -21,11 +21,11 @@ from comstat.modelling.expression import (
 from comstat.tape import differentiate, external, primitives
 from comstat.tape.arrays import no_nodes
 from comstat.tape.external import External
-from comstat.tape.primitives import GATE, INPUT, ONE
+from comstat.tape.primitives import CONSTANT, GATE, INPUT, ONE
 from comstat.tape.program import Program
 from comstat.tape.wengert import Tape
 
-NEAR_COBB_DOUGLAS = 0.125
+NEAR_COBB_DOUGLAS = 0.25
 """Within this of elasticity 1, `ces` uses a form that does not divide by 1 − elasticity."""
 
 
@@ -176,9 +176,11 @@ def _ces(tape: Tape, *arguments: Any) -> Expression:
     prices, shares, elasticity = (lift(tape, argument) for argument in arguments)
     if not (prices.ndim or shares.ndim):
         raise ModelError("cs.ces takes an array or a list of prices, and one of shares.")
-    count = (prices * shares).shape[-1]
+    count, given_shares = (prices * shares).shape[-1], np.atleast_1d(shares.array)
     if shares.shape[-1:] != (count,):
         shares = shares * np.ones(count)
+    if ((tape.op[given_shares] == CONSTANT) & (tape.value[given_shares] == 0)).all(-1).any():
+        raise ModelError("The shares of cs.ces are all zero, so they cannot be scaled to sum to 1.")
     weights = shares / shares.sum(-1, keepdims=True)
     rho = 1 - elasticity
     inner = rho[..., None] if rho.ndim else rho

@@ -62,8 +62,18 @@ def element_names(name: str, shape: tuple[int, ...], axes: Axes) -> list[str]:
 
 
 def by_label(name: str, value: Any, axes: Axes) -> Any:
-    """A dict keyed by the labels of the first axis as a list; any other value as it is."""
-    if not (isinstance(value, Mapping) and axes and axes[0]):
+    """A dict keyed by the labels of the first axis as a list; any other value as it is.
+
+    A pandas Series or DataFrame is read by label too, unless it has only its default numbering.
+    """
+    if not (axes and axes[0]):
+        return value
+    if hasattr(value, "iloc") and value.ndim == len(axes):
+        rows = [value.iloc[i] for i in range(len(value))]
+        if list(value.index) == list(range(len(rows))) and set(value.index) != set(axes[0].labels):
+            return [by_label(name, row, axes[1:]) for row in rows]
+        value = dict(zip(value.index, rows, strict=True))
+    if not isinstance(value, Mapping):
         return value
     missing = [_text(label) for label in axes[0].labels if label not in value]
     if missing:
@@ -97,6 +107,8 @@ def look_up(name: str, shape: tuple[int, ...], axes: Axes, key: Any) -> tuple[An
     if not shape:
         raise ModelError(f"{name} is one value, so it cannot be indexed. Declare it with index=.")
     if isinstance(key, np.ndarray) and key.dtype == bool and key.ndim > 1:
+        if key.shape != shape[: key.ndim]:
+            raise ModelError(f"{name} has shape {shape}, but the mask has shape {key.shape}.")
         return key, None
     parts = _parts(name, axes, key)
     index: list[Any] = []
@@ -108,7 +120,7 @@ def look_up(name: str, shape: tuple[int, ...], axes: Axes, key: Any) -> tuple[An
             kept.append(None)
             continue
         length, axis = next(remaining)
-        at = part if isinstance(part, slice) else _positions(name, length, axis, part)
+        at = _slice(name, part) if isinstance(part, slice) else _positions(name, length, axis, part)
         index.append(at)
         if isinstance(at, slice):
             kept.append(axis if axis is None or at == slice(None) else Axis(axis.labels[at]))
@@ -131,6 +143,12 @@ def _parts(name: str, axes: Axes, key: Any) -> list[Any]:
         raise ModelError(f"{name} has {len(axes)} axes, but is indexed by {len(axes) - spare}.")
     at = next((i for i, part in enumerate(parts) if part is ...), len(parts))
     return [*parts[:at], *[slice(None)] * spare, *parts[at + 1 :]]
+
+
+def _slice(name: str, part: slice) -> slice:
+    if not all(isinstance(end, numbers.Integral | None) for end in (part.start, part.stop)):
+        raise ModelError(f"A slice of {name} counts positions. To choose by label, give a list.")
+    return part
 
 
 def _has(axis: Axis | None, key: Any) -> bool:

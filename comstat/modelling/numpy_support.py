@@ -1,14 +1,17 @@
 """NumPy's own functions, applied to expressions."""
 
 import functools
+import itertools
 import operator
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from comstat.errors import ModelError
 from comstat.modelling import functions as fn
-from comstat.modelling.expression import Expression, NotANumberError, lift, matmul
+from comstat.modelling.expression import Expression, NotANumberError, lift
+from comstat.modelling.products import matmul
 from comstat.tape.wengert import Tape
 
 _UFUNCS: dict[str, Callable[..., Any]] = {
@@ -46,8 +49,37 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
 }
 
 
-def _running_sum(u: Expression) -> Any:
-    return fn.stack(functools.reduce(lambda sums, x: [*sums, sums[-1] + x], u[1:], [next(iter(u))]))
+def _along(u: Expression, axis: int | None) -> list[Expression]:
+    """The slices across one axis, or every element."""
+    if axis is None:
+        return list(u.ravel())
+    if not -u.ndim <= axis < u.ndim:
+        raise ModelError(f"An array of shape {u.shape} has no axis {axis!r}.")
+    axis %= u.ndim
+    axes = u.axes[:axis] + u.axes[axis + 1 :]
+    return [Expression(u.tape, nodes, axes) for nodes in np.moveaxis(u.array, axis, 0)]
+
+
+def _running(combine: Callable[[Any, Any], Any], u: Expression, axis: int | None = None) -> Any:
+    totals = [total.nodes for total in itertools.accumulate(_along(u, axis), combine)]
+    labelled = axis is not None or u.ndim == 1
+    return Expression(u.tape, np.stack(totals, axis or 0), u.axes if labelled else None)
+
+
+def _extreme(choose: Callable[[Any, Any], Any], u: Expression, axis: int | None = None) -> Any:
+    return functools.reduce(choose, _along(u, axis))
+
+
+def _differences(u: Expression, n: int = 1, axis: int = -1) -> Expression:
+    before = (slice(None),) * (axis % u.ndim)
+    for _ in range(n):
+        u = u[*before, 1:] - u[*before, :-1]
+    return u
+
+
+def _clip(u: Expression, a_min: Any = None, a_max: Any = None) -> Any:
+    raised = u if a_min is None else fn.maximum(u, a_min)
+    return raised if a_max is None else fn.minimum(raised, a_max)
 
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
@@ -58,14 +90,16 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "ndim": lambda u: u.ndim,
     "size": lambda u: u.size,
     "dot": lambda a, b: a @ b if a.ndim and np.ndim(b) else a * b,
-    "outer": lambda a, b: a.ravel()[:, None] * b,
+    "outer": lambda a, b: a.ravel()[:, None] * lift(a.tape, b).ravel(),
     "trace": lambda u: u.diagonal().sum(),
-    "cumsum": lambda u: _running_sum(u.ravel()),
-    "diff": lambda u: u[..., 1:] - u[..., :-1],
-    "clip": lambda u, low, high: fn.minimum(fn.maximum(u, low), high),
-    "max": lambda u: fn.maximum(*u.ravel()) if u.size > 1 else u.sum(),
-    "min": lambda u: fn.minimum(*u.ravel()) if u.size > 1 else u.sum(),
+    "cumsum": functools.partial(_running, operator.add),
+    "cumprod": functools.partial(_running, operator.mul),
+    "diff": _differences,
+    "clip": _clip,
+    **dict.fromkeys(["max", "amax"], functools.partial(_extreme, fn.maximum)),
+    **dict.fromkeys(["min", "amin"], functools.partial(_extreme, fn.minimum)),
 }
+_REDUCTIONS = {"add": "sum", "multiply": "prod", "maximum": "max", "minimum": "min"}
 
 # These only move elements, so they work on node numbers. What they fill with 0 is the node ZERO.
 _REARRANGING = {
@@ -81,6 +115,10 @@ def apply_ufunc(tape: Tape, ufunc: np.ufunc, method: str, inputs: Any, options: 
         raise NotANumberError("An array of numbers cannot hold an expression: write a = a + x.")
     if name == "matmul":
         return matmul(tape, *inputs)
+    if method == "reduce" and name in _REDUCTIONS:
+        return _FUNCTIONS[_REDUCTIONS[name]](lift(tape, inputs[0]), **{"axis": 0, **options})
+    if name == "jv" and method == "__call__":
+        return fn.besselj(*inputs)
     if method != "__call__" or name not in _UFUNCS:
         raise _unsupported(name)
     if name == "equal" and not isinstance(inputs[0], Expression):
