@@ -19,10 +19,15 @@ from comstat.system import structure
 from comstat.system.basis import Basis, relative
 from comstat.system.problem import NONE, Problem
 from comstat.system.system import Point, System
-from comstat.tape.arrays import Flags
+from comstat.tape.arrays import Flags, Ints
+from comstat.tape.graph import ancestors
 
 REPLICATED = 1e-6
 MOST_MISSES = 5
+MOST_DIRECTIONS = 2000
+"""How many of a singular Jacobian's null vectors are searched for a free price level."""
+LARGEST_FOR_SIGNS = 3000
+"""With more unknowns than this, the dense rows that show a reversed sign take too much room."""
 
 
 @dataclass(frozen=True)
@@ -39,17 +44,23 @@ class Finding:
 def findings(
     problem: Problem, settings: Mapping[int, Any], start: Mapping[str, Any]
 ) -> list[Finding]:
-    found = list(_structure(problem))
-    if structure.faults(problem):
+    faults = structure.faults(problem)
+    found = [*_failed(faults), *_structure(problem), *_idle_parameters(problem)]
+    if faults:
         return found
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ModelWarning)
         system, attempt = solving.solve(problem, settings, solving.Starting(start))
     found.append(_replication(system, start))
     if attempt.basis is None:
-        return [*found, Finding("solution", [], attempt.message or explain(system, attempt), False)]
+        worst = _names(system, _misses(system, attempt.point)[:1])
+        message = (attempt.message or explain(system, attempt)).replace(
+            ", or run comstat check", ""
+        )
+        return [*found, Finding("solution", worst, message, False)]
     found.append(Finding("solution", [], "The model solves.", True))
-    found += _determinacy(system, attempt.point, attempt.basis)
+    found.append(_determinacy(system, attempt.point, attempt.basis))
+    found += _reversed_signs(system, attempt.point)
     found += _dropped(system, attempt)
     if problem.markets:
         from comstat.analysis.substitutes import gross_substitutes
@@ -59,84 +70,134 @@ def findings(
     return found
 
 
+def _failed(faults: list[structure.Fault]) -> list[Finding]:
+    return [Finding(fault.kind, fault.names, fault.message, False) for fault in faults]
+
+
 def _structure(problem: Problem) -> Iterator[Finding]:
-    faults = structure.faults(problem)
-    yield from (Finding(fault.kind, fault.names, fault.message, False) for fault in faults)
-    if not len(problem.variables):
+    unknowns, equations = len(problem.variables), len(problem.equations)
+    if not unknowns:
         return
-    if len(problem.variables) == len(problem.equations):
-        yield Finding(
-            "counts", [], f"As many equations as unknowns: {len(problem.variables):,}.", True
-        )
+    if unknowns == equations:
+        yield Finding("counts", [], f"As many equations as unknowns: {unknowns:,}.", True)
     unpaired = problem.equations.named(np.flatnonzero(problem.partner == NONE))
-    message = f"{len(problem.equations) - len(unpaired):,} of the equations complement a variable"
+    message = f"Equations that complement a variable: {equations - len(unpaired):,}"
     rest = f"; {listing(unpaired)} must always hold" if unpaired else ""
     yield Finding("pairing", unpaired, f"{message}{rest}.", True)
-    parts = structure.unbalanced(problem)
-    yield from (Finding(part.kind, part.names, part.message, False) for part in parts)
-    if not parts:
-        yield Finding(
-            "structure", [], "Each variable can be matched with an equation that holds it.", True
+    matched = "Each variable can be matched with an equation that holds it."
+    yield from _failed(structure.unbalanced(problem)) or [Finding("structure", [], matched, True)]
+
+
+def _idle_parameters(problem: Problem) -> Iterator[Finding]:
+    groups = problem.equations, problem.reported, problem.dropped
+    roots = np.concatenate(
+        [problem.lower, problem.upper, problem.start, *(group.nodes for group in groups)]
+        + [market.elasticity for market in problem.markets]
+    )
+    parameters = problem.parameters
+    used = np.isin(parameters.nodes, ancestors(problem.tape, roots[roots != NONE]))
+    idle = [name for name, at in parameters.families.items() if not used[at[at >= 0]].any()]
+    if idle:
+        message = f"Nothing depends on {listing(idle)}, so a change there has no effect."
+        yield Finding("unused_parameter", idle, message, True)
+
+
+def _reversed_signs(system: System, point: Point) -> Iterator[Finding]:
+    """A note and no fault: increasing returns, for one, give the same sign."""
+    slots = np.flatnonzero(
+        system.switches & (np.isfinite(system.lower) | np.isfinite(system.upper))
+    )
+    if not len(slots) or system.unknowns > LARGEST_FOR_SIGNS:
+        return
+    own = system.explicit_jacobian(point, slots)[np.arange(len(slots)), slots]
+    falling = slots[own * point.scale[slots] < -1e-9 * point.weight[slots]]
+    if len(falling):
+        names, variables = _names(system, falling), system.problem.variables.named(falling)
+        message = (
+            f"Is the sign of {listing(names)} reversed? At the solution, {names[0]} falls as its "
+            f"complement {variables[0]} rises. Write cost >= revenue, supply >= demand, or minus "
+            "the derivative of what is maximised."
         )
+        yield Finding("signs", names, message, True)
+
+
+def _misses(system: System, point: Point) -> Ints:
+    """The slots of the equations that do not hold, the worst first."""
+    shares = np.abs(relative(point)[Basis.nearest(system, point).active])
+    shares = np.nan_to_num(shares, nan=np.inf)
+    return np.argsort(-shares, kind="stable")[: (shares > REPLICATED).sum()]
+
+
+def _names(system: System, slots: Ints) -> list[str]:
+    return [system.equation_name(slot) for slot in slots.tolist()]
 
 
 def _replication(system: System, start: Mapping[str, Any]) -> Finding:
-    """Start values need not be a solution, so this fails only if the equations have no value there."""
-    x = start_values(system.problem, start)
-    if fault := undefined(system, x):
-        return Finding("replication", [], f"At the start values, {fault} is undefined.", False)
-    point = system.first_point(x)
-    misses = np.abs(relative(point)[Basis.nearest(system, point).active])
-    worst = [
-        slot for slot in np.argsort(-misses)[:MOST_MISSES].tolist() if misses[slot] > REPLICATED
-    ]
-    if not worst:
-        return Finding(
-            "replication", [], "The start values are a solution: the benchmark replicates.", True
-        )
-    names = [system.equation_name(slot) for slot in worst]
-    sizes = [f"{name} ({point.rows[slot]:.3g})" for name, slot in zip(names, worst, strict=True)]
+    """Start values need not be a solution, so this fails only where an equation has no value."""
+    point = system.first_point(start_values(system.problem, start))
+    if fault := undefined(system, point.z):
+        names = _names(system, np.flatnonzero(~np.isfinite(point.rows[: system.unknowns])))
+        return Finding("replication", names, f"At the start values, {fault} is undefined.", False)
+    misses = _misses(system, point)
+    if not len(misses):
+        message = "The start values are a solution: the benchmark replicates."
+        return Finding("replication", [], message, True)
+    worst = misses[:MOST_MISSES]
+    names = _names(system, worst)
+    sizes = (f"{name} ({miss:.3g})" for name, miss in zip(names, point.rows[worst], strict=True))
     message = (
-        f"The start values are no solution, which matters only if they are a benchmark. They miss "
-        f"{(misses > REPLICATED).sum():,} of the equations; most of all {listing(sizes)}."
+        "The start values are no solution, which matters only if they are a benchmark. They miss "
+        f"{len(misses):,} of the equations; most of all {listing(sizes)}."
     )
     return Finding("replication", names, message, True)
 
 
-def _determinacy(system: System, point: Point, basis: Basis) -> Iterator[Finding]:
-    n = system.unknowns
+def _determinacy(system: System, point: Point, basis: Basis) -> Finding:
+    problem, n = system.problem, system.unknowns
     loose = not_unique(system, point, basis, zero_rows(point, basis), [])
     leftover = skipped(system.factor(system.matrix(point, basis.active)))[1]
-    redundant = [system.equation_name(slot) for slot in leftover.tolist() if slot < n]
-    names = not_unique_names(system, loose)
-    if names and _scale_together(system, point, loose[:n]):
-        variables = system.problem.variables.named(np.flatnonzero(loose[:n]))
+    redundant, names = _names(system, leftover[leftover < n]), not_unique_names(system, loose)
+    if loose is None or not names:
+        if not redundant:
+            return Finding("uniqueness", [], "No other solution lies near this one.", True)
+        advice = f"look at the equation {listing(redundant)}"
+        message = f"The Jacobian is singular at the solution; {advice}."
+        return Finding("uniqueness", redundant, message, False)
+    if not len(problem.walras) and (nominal := _nominal(system, point, basis, loose[:n])):
         message = (
-            f"{listing(variables, 12)} can all scale together, so the model has no numeraire. "
+            f"{listing(nominal, 12)} can all scale together, so the model has no numeraire. "
             "Fix one price with model.numeraire."
         )
-        yield Finding("numeraire", variables, message, False)
-    elif names:
-        cause = f" The equation {listing(redundant)} follows from the others." if redundant else ""
-        # With a numeraire in place, a face of solutions is a trait of the economy, not a slip.
-        is_natural = bool(len(system.problem.walras) or not redundant) and bool(
-            system.switches.any()
-        )
-        message = f"The solution is not unique in {listing(names, 12)}.{cause}"
-        yield Finding("uniqueness", names, message, is_natural)
-    elif redundant:
-        message = (
-            f"The Jacobian is singular at the solution; look at the equation {listing(redundant)}."
-        )
-        yield Finding("uniqueness", redundant, message, False)
-    else:
-        yield Finding("uniqueness", [], "No other solution lies near this one.", True)
+        return Finding("numeraire", nominal, message, False)
+    cause = f" The equation {listing(redundant)} follows from the others." if redundant else ""
+    # With a numeraire in place, a face of solutions is a trait of the economy, not a slip.
+    is_natural = bool((len(problem.walras) or not redundant) and system.switches.any())
+    message = f"The solution is not unique in {listing(names, 12)}.{cause}"
+    return Finding("uniqueness", names, message, is_natural)
 
 
-def _scale_together(system: System, point: Point, loose: Flags) -> bool:
-    z = np.where(loose, 2 * point.z, point.z)
-    doubled = system.linearise(z, point)
-    return bool((z != point.z).any()) and Basis.nearest(system, doubled).residual(doubled) <= 1e-9
+def _nominal(system: System, point: Point, basis: Basis, loose: Flags) -> list[str]:
+    """The variables that can be doubled together, and still solve the model."""
+    for chosen in (loose, _proportional(system, point, basis)):
+        z = np.where(chosen, 2 * point.z, point.z)
+        doubled = system.linearise(z, point)
+        if (z != point.z).any() and Basis.nearest(system, doubled).residual(doubled) <= 1e-9:
+            return system.problem.variables.named(np.flatnonzero(chosen))
+    return []
+
+
+def _proportional(system: System, point: Point, basis: Basis) -> Flags:
+    """The variables that some null vector moves, if it moves all in proportion to their values."""
+    n, matrix = system.unknowns, system.matrix(point, basis.active)
+    factors, found = system.factor(matrix), np.zeros(n, bool)
+    for column in skipped(factors)[0][:MOST_DIRECTIONS]:
+        null = system.factoriser.null_vector(matrix, factors, np.eye(1, system.size, column)[0])[:n]
+        shares = np.abs(null) / point.scale[:n]
+        moved = shares > 1e-7 * shares.max()
+        growth = null[moved] / point.z[moved]
+        if moved.any() and np.abs(growth / growth[0] - 1).max() < 1e-6:
+            found |= moved
+    return found
 
 
 def _dropped(system: System, attempt: Attempt) -> Iterator[Finding]:
@@ -148,10 +209,8 @@ def _dropped(system: System, attempt: Attempt) -> Iterator[Finding]:
         if name in failures:
             yield Finding("walras", [name], walras.complaint({name: failures[name]}), False)
         elif position in problem.walras:
-            yield Finding(
-                "walras", [name], f"{name}, dropped for the numeraire, still holds: {size}.", True
-            )
+            message = f"{name}, dropped for the numeraire, still holds: {size}."
+            yield Finding("walras", [name], message, True)
         else:
-            yield Finding(
-                "dropped", [name], f"{name} was dropped for a fixed variable; {size}.", True
-            )
+            message = f"{name} was dropped for a fixed variable; {size}."
+            yield Finding("dropped", [name], message, True)

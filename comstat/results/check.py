@@ -7,20 +7,26 @@ from comstat.analysis.check import Finding
 from comstat.errors import listing
 from comstat.results.base import Result
 
+PROPERTIES = {"gross_substitutes"}
+"""A sound model may lack these, so the check as a whole passes without them."""
+NOTES = {"signs", "unused_parameter"}
+"""These pass, but are often slips."""
+
 
 class Check(Result):
     """The `findings`, each with a `kind`, `names`, a `message` and whether it `passed`."""
 
     def __init__(self, model: str, findings: list[Finding]) -> None:
         self._model, self.findings = model, findings
-        failed = list(
-            dict.fromkeys(
-                finding.kind.replace("_", " ") for finding in findings if not finding.passed
-            )
-        )
+        kinds = dict.fromkeys(finding.kind for finding in findings if not finding.passed)
+        failed = [kind.replace("_", " ") for kind in kinds if kind not in PROPERTIES]
         self.passed = not failed
         self.status = "completed" if self.passed else "failed"
-        self.message = f"Checks failed: {listing(failed)}." if failed else "No faults found."
+        notes = [finding.kind.replace("_", " ") for finding in findings if finding.kind in NOTES]
+        aside = f", but read the note on {listing(notes)}" if notes else ""
+        self.message = (
+            f"Checks failed: {listing(failed)}." if failed else f"No faults found{aside}."
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document."""

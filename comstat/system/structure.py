@@ -32,20 +32,20 @@ def faults(problem: Problem) -> list[Fault]:
         np.flatnonzero(~depends(tape, equations.nodes, variables.nodes) & ~gives_way)
     )
     if empty:
-        found.append(
-            Fault("empty_equation", empty, f"The equation {listing(empty)} has no unknown in it.")
-        )
+        message = _subject("equation", empty, "has no unknown in it.", "have no unknown in them.")
+        found.append(Fault("empty_equation", empty, message))
     used = np.zeros(tape.count, bool)
-    used[ancestors(tape, equations.nodes)] = used[variables.nodes[problem.partner[gives_way]]] = (
-        True
-    )
+    used[ancestors(tape, equations.nodes)] = True
+    used[variables.nodes[problem.partner[gives_way]]] = True
     unused = variables.named(np.flatnonzero(~used[variables.nodes]))
     if unused:
-        message = f"The variable {listing(unused)} is in no equation. Use it, fix it, or make it an output."
+        remedy = "Use it, fix it, or make it an output."
+        message = f"{_subject('variable', unused, 'is', 'are')} in no equation. {remedy}"
         found.append(Fault("unused_variable", unused, message))
     if len(equations) != len(variables):
         parts = unbalanced(problem)
-        counts = f"The model has {_count(len(equations), 'equation')} for {_count(len(variables), 'unknown')}."
+        sizes = _count(len(equations), "equation"), _count(len(variables), "unknown")
+        counts = "The model has {} for {}.".format(*sizes)
         names = [name for part in parts for name in part.names]
         found.append(Fault("counts", names, " ".join([counts, *(part.message for part in parts)])))
     return found
@@ -72,15 +72,16 @@ def unbalanced(problem: Problem) -> list[Fault]:
         names = equations.named(surplus)
         what = listing(variables.named(bound)) or "nothing"
         message = (
-            f"The equations {listing(names)} over-determine {what}: {len(surplus) - len(bound)} too "
-            "many. Remove one, or name with complements= the fixed variable that it belongs to."
+            f"{_subject('equation', names, 'over-determines', 'over-determine')} {what}: "
+            f"{len(surplus) - len(bound)} too many. Remove one, or name with complements= the "
+            "fixed variable that it belongs to."
         )
         found.append(Fault("overdetermined", names, message))
     loose, binding = _alternating(graph.T.tocsr(), row_of, column_of)
     if len(loose):
         names = variables.named(loose)
         message = (
-            f"The variables {listing(names)} are under-determined: they lack "
+            f"{_subject('variable', names, 'is', 'are')} under-determined, for lack of "
             f"{_count(len(loose) - len(binding), 'equation')}. Add one, or fix a variable."
         )
         found.append(Fault("underdetermined", names, message))
@@ -102,7 +103,15 @@ def _alternating(graph: object, match: Ints, back: Ints) -> tuple[Ints, Ints]:
 
 def _gives_way(problem: Problem) -> Flags:
     """The equations that complement a variable with a bound."""
-    return problem.switches & ((problem.lower != NONE) | (problem.upper != NONE))[problem.partner]
+    has_bound = (problem.lower != NONE) | (problem.upper != NONE)
+    gives_way: Flags = problem.switches & has_bound[problem.partner]
+    return gives_way
+
+
+def _subject(noun: str, names: list[str], singular: str, plural: str) -> str:
+    if len(names) == 1:
+        return f"The {noun} {names[0]} {singular}"
+    return f"The {noun}s {listing(names)} {plural}"
 
 
 def _count(number: int, noun: str) -> str:
