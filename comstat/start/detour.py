@@ -1,6 +1,7 @@
 """Following the homotopy along an arc of complex β, on which no value is singular."""
 
 from contextlib import nullcontext
+from typing import Any
 
 import numpy as np
 
@@ -52,13 +53,12 @@ def _by_adjoint(
 
     if not np.isfinite(rates(0.0, equations.start)).all():
         return None, 0
-    floor = np.full(len(equations.start), 1e-10)
+    floor: Any = np.full(len(equations.start), 1e-10)
     floor[: system.unknowns] *= point.scale[: system.unknowns]
-    solver = DOP853(rates, 0.0, equations.start, 1.0, rtol=1e-8, atol=floor)
-    for steps in range(1, MOST_STEPS):
+    solver, steps = DOP853(rates, 0.0, equations.start, 1.0, rtol=1e-8, atol=floor), 0
+    while solver.status == "running" and steps < MOST_STEPS:
         solver.step()
-        if solver.status != "running":
-            break
+        steps += 1
     return solver.y[: system.unknowns] if solver.status == "finished" else None, steps
 
 
