@@ -28,7 +28,9 @@ def main(names: list[str]) -> None:
     from comstat.tape.kernel import always_compile
 
     if unknown := set(names) - set(BENCHMARKS):
-        raise SystemExit(f"No benchmark {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}.")
+        raise SystemExit(
+            f"No benchmark {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}."
+        )
     always_compile()
     for name in names or BENCHMARKS:
         module, function, *arguments = BENCHMARKS[name]

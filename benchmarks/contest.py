@@ -59,12 +59,16 @@ def hold(job: Job) -> None:
             if turn < rounds[name]:
                 _timed(build, timings[name])
     ours = statistics.median(map(sum, timings["comstat"]))
-    print(f"  {'':22}{'build':>10}{'run':>11}{'sum, ms':>11}{'quartiles':>22}{'runs':>6}{'ratio':>9}")
+    print(
+        f"  {'':22}{'build':>10}{'run':>11}{'sum, ms':>11}{'quartiles':>22}{'runs':>6}{'ratio':>9}"
+    )
     for name, runs in timings.items():
         build, run = np.median(runs, axis=0) * 1e3
         low, total, high = np.percentile(np.sum(runs, axis=1), [25, 50, 75]) * 1e3
         spread = f"{low:.4g} to {high:.4g}"
-        print(f"  {name:22}{build:10.2f}{run:11.2f}{total:11.2f}{spread:>22}{len(runs):6}{total / 1e3 / ours:9.2f}")
+        print(
+            f"  {name:22}{build:10.2f}{run:11.2f}{total:11.2f}{spread:>22}{len(runs):6}{total / 1e3 / ours:9.2f}"
+        )
 
 
 def _timed(build, timings) -> Answer:
@@ -77,13 +81,19 @@ def _timed(build, timings) -> Answer:
 
 
 def _check(job: Job, name: str, answer: Answer, ours: Answer) -> None:
-    worst = max(np.abs(job.residual(row, at)).max() for row, at in zip(answer.rows, job.grid, strict=True))
+    worst = max(
+        np.abs(job.residual(row, at)).max() for row, at in zip(answer.rows, job.grid, strict=True)
+    )
     if not worst < RESIDUAL:
         raise SystemExit(f"{name} leaves a residual of {worst:.2g}.")
-    if not np.allclose(answer.rows[:, job.compared], ours.rows[:, job.compared], AGREEMENT, AGREEMENT):
+    if not np.allclose(
+        answer.rows[:, job.compared], ours.rows[:, job.compared], AGREEMENT, AGREEMENT
+    ):
         raise SystemExit(f"{name} and comstat disagree on the rows.")
     if ours.corners or answer.corners:
         gaps = np.abs(np.subtract.outer(answer.corners, ours.corners))
         missed, worst = (gaps.min(axis=0) > 10 * CORNER).sum(), gaps.min(axis=1).max()
         if missed or worst > 10 * CORNER:
-            print(f"  {name} misses {missed} of {len(ours.corners)} corners; its worst is off by {worst:.1g}.")
+            print(
+                f"  {name} misses {missed} of {len(ours.corners)} corners; its worst is off by {worst:.1g}."
+            )

@@ -15,8 +15,14 @@ from benchmarks.small import bratu_model
 
 # From independent solvers: P[1], P[3], mean utility and the countries not trading, at both ends.
 MANY_COUNTRIES = {
-    13: [(0.9697290213, 0.9992755835, 0.9865157708, 6), (0.9292956188, 0.9552583938, 0.9105364218, 54)],
-    41: [(0.9717534882, 1.0034169556, 0.9894108179, 21), (0.9435021432, 0.9729654740, 0.9216700488, 544)],
+    13: [
+        (0.9697290213, 0.9992755835, 0.9865157708, 6),
+        (0.9292956188, 0.9552583938, 0.9105364218, 54),
+    ],
+    41: [
+        (0.9717534882, 1.0034169556, 0.9894108179, 21),
+        (0.9435021432, 0.9729654740, 0.9216700488, 544),
+    ],
 }
 
 
@@ -24,8 +30,12 @@ def bratu() -> None:
     print("\nBratu's equation, a = 0.5 round its fold and back, with 101 values on each side")
     small, large = (_measured("bratu", points) for points in (9_999, 99_999))
     for points, run in ((9_999, small), (99_999, large)):
-        print(f"  {points:7,} points: {run['seconds']:6.2f} s, {run['added']:5.0f} MB, {run['steps']} steps")
-    print(f"  ratios: time {large['seconds'] / small['seconds']:.1f}, memory {large['added'] / small['added']:.1f}")
+        print(
+            f"  {points:7,} points: {run['seconds']:6.2f} s, {run['added']:5.0f} MB, {run['steps']} steps"
+        )
+    print(
+        f"  ratios: time {large['seconds'] / small['seconds']:.1f}, memory {large['added'] / small['added']:.1f}"
+    )
 
 
 def many_countries() -> None:
@@ -56,7 +66,9 @@ def start_up() -> None:
     base = statistics.median(times["import numpy, scipy.linalg"])
     for name, runs in times.items():
         low, middle, high = np.percentile(runs, [25, 50, 75])
-        print(f"  {name:28}{1e3 * middle:6.0f} ms ({1e3 * low:.0f} to {1e3 * high:.0f}), ratio {middle / base:.2f}")
+        print(
+            f"  {name:28}{1e3 * middle:6.0f} ms ({1e3 * low:.0f} to {1e3 * high:.0f}), ratio {middle / base:.2f}"
+        )
 
 
 def _measured(work: str, size: int) -> dict:
@@ -65,7 +77,9 @@ def _measured(work: str, size: int) -> dict:
 
 
 def _peak_megabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e6 if sys.platform == "darwin" else 1e3
+    )
 
 
 def _bratu(points: int) -> dict:
@@ -91,7 +105,12 @@ def _many_countries(size: int) -> dict:
     seconds = time.perf_counter() - solved
     assert path.status == "completed", path.message
     for at, right in zip((first, path.at(0.4)), MANY_COUNTRIES[size], strict=True):
-        found = (at["P[1]"], at["P[3]"], at["mean_utility"], ((at["E"] + at["M"]).sum(-1) == 0).sum())
+        found = (
+            at["P[1]"],
+            at["P[3]"],
+            at["mean_utility"],
+            ((at["E"] + at["M"]).sum(-1) == 0).sum(),
+        )
         assert np.abs(np.subtract(found, right)).max() < 1e-9, found
     return {
         "solving": solved - began,
@@ -103,4 +122,8 @@ def _many_countries(size: int) -> dict:
 
 
 if __name__ == "__main__":
-    print(json.dumps({"bratu": _bratu, "many_countries": _many_countries}[sys.argv[1]](int(sys.argv[2]))))
+    print(
+        json.dumps(
+            {"bratu": _bratu, "many_countries": _many_countries}[sys.argv[1]](int(sys.argv[2]))
+        )
+    )

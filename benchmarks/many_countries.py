@@ -72,7 +72,14 @@ def job() -> Job:
 
     unique = np.array([name.startswith(("U[", "P[")) for name in names])
     contenders = {"comstat": ours, "CasADi": with_casadi}
-    return Job("many-countries at size 5, with every corner", grid, natural_residual, contenders, unique, 10)
+    return Job(
+        "many-countries at size 5, with every corner",
+        grid,
+        natural_residual,
+        contenders,
+        unique,
+        10,
+    )
 
 
 def _semismooth_newton(n):
@@ -101,7 +108,10 @@ def _semismooth_newton(n):
                 break
             inputs[2][0] = max(min(size, 1e-2) / 10, 1e-10)
             linearised()
-            step, here = splu(sparse.csc_array((entries, rows, starts))).solve(values), inputs[0].copy()
+            step, here = (
+                splu(sparse.csc_array((entries, rows, starts))).solve(values),
+                inputs[0].copy(),
+            )
             for halvings in range(12):
                 inputs[0][:] = here - step / 2**halvings
                 residual()

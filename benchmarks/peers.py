@@ -10,8 +10,15 @@ def casadi_newton(unknowns, parameter, residuals, linear_solver="qr"):
     """CasADi's own Newton solver as a function of (guess, parameter)."""
     import casadi
 
-    options = {"abstol": 1e-11, "abstolStep": 1e-14, "line_search": False, "linear_solver": linear_solver}
-    return casadi.rootfinder("solve", "newton", {"x": unknowns, "p": parameter, "g": residuals}, options)
+    options = {
+        "abstol": 1e-11,
+        "abstolStep": 1e-14,
+        "line_search": False,
+        "linear_solver": linear_solver,
+    }
+    return casadi.rootfinder(
+        "solve", "newton", {"x": unknowns, "p": parameter, "g": residuals}, options
+    )
 
 
 def casadi_grid(solver, first, grid):

@@ -25,12 +25,20 @@ def growth() -> Job:
         import casadi
 
         x, rho = casadi.SX.sym("x", 2), casadi.SX.sym("rho")
-        return peers.casadi_grid(peers.casadi_newton(x, rho, casadi.vertcat(*equations(x, rho))), first, grid)
+        return peers.casadi_grid(
+            peers.casadi_newton(x, rho, casadi.vertcat(*equations(x, rho))), first, grid
+        )
 
     def with_scipy():
         return lambda: peers.warm_started(peers.scipy_solver(equations), first, grid)
 
-    return Job("growth", grid, equations, {"comstat": ours, "CasADi": with_casadi, "SciPy": with_scipy}, seconds=1)
+    return Job(
+        "growth",
+        grid,
+        equations,
+        {"comstat": ours, "CasADi": with_casadi, "SciPy": with_scipy},
+        seconds=1,
+    )
 
 
 def open_economy() -> Job:
@@ -40,8 +48,17 @@ def open_economy() -> Job:
     def equations(x, PX):
         X, Y, W, R, income = (x[i] for i in range(5))
         cost_x, cost_y = W**0.25 * R**0.75, W**0.75 * R**0.25
-        labour, capital = 0.25 * cost_x * X + 0.75 * cost_y * Y, 0.75 * cost_x * X + 0.25 * cost_y * Y
-        return [cost_x - PX, cost_y - 1, 100 - labour / W, 100 - capital / R, income - 100 * (W + R)]
+        labour, capital = (
+            0.25 * cost_x * X + 0.75 * cost_y * Y,
+            0.75 * cost_x * X + 0.25 * cost_y * Y,
+        )
+        return [
+            cost_x - PX,
+            cost_y - 1,
+            100 - labour / W,
+            100 - capital / R,
+            income - 100 * (W + R),
+        ]
 
     def semismooth(x, PX, smaller=min):
         F = equations(x, PX)
@@ -53,7 +70,10 @@ def open_economy() -> Job:
     def ours():
         model = cs.Model()
         PX = model.parameter("PX", 0.5)
-        x = [model.variable(name, start, None if name == "I" else 0) for name, start in zip("XYWRI", first, strict=True)]
+        x = [
+            model.variable(name, start, None if name == "I" else 0)
+            for name, start in zip("XYWRI", first, strict=True)
+        ]
         for symbol, residual in zip(x, equations(x, PX), strict=True):
             model.equation(symbol.name, residual, complements=symbol)
         return lambda: rows_of(model.trace("PX", to=2), None, grid)
@@ -64,11 +84,15 @@ def open_economy() -> Job:
         x, PX = casadi.SX.sym("x", 5), casadi.SX.sym("PX")
         solver = peers.casadi_newton(x, PX, casadi.vertcat(*semismooth(x, PX, casadi.fmin)))
         on_grid = peers.casadi_grid(solver, first, grid)
-        return lambda: peers.with_corners(on_grid(), grid, lambda *a: solver(*a).full().ravel(), regime)
+        return lambda: peers.with_corners(
+            on_grid(), grid, lambda *a: solver(*a).full().ravel(), regime
+        )
 
     def with_scipy():
         solve = peers.scipy_solver(semismooth, xtol=1e-13)
-        return lambda: peers.with_corners(peers.warm_started(solve, first, grid), grid, solve, regime)
+        return lambda: peers.with_corners(
+            peers.warm_started(solve, first, grid), grid, solve, regime
+        )
 
     contenders = {"comstat": ours, "CasADi": with_casadi, "SciPy": with_scipy}
     return Job("open-economy, with its corners", grid, semismooth, contenders, seconds=1)
@@ -101,7 +125,9 @@ def sparse() -> Job:
         return peers.casadi_grid(peers.casadi_newton(u, a, 1e3 * residuals), first, grid)
 
     def with_scipy():
-        return lambda: peers.warm_started(peers.scipy_solver(_bratu, band=(1, 1), xtol=1e-9), first, grid)
+        return lambda: peers.warm_started(
+            peers.scipy_solver(_bratu, band=(1, 1), xtol=1e-9), first, grid
+        )
 
     contenders = {"comstat": ours, "CasADi": with_casadi, "SciPy": with_scipy}
     return Job("Bratu's equation on 1,000 points, a = 0.5 to 3", grid, _bratu, contenders)

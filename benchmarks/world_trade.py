@@ -31,7 +31,9 @@ class World:
         """ω, and (κω)^(1/θ): both take one value at home and one abroad."""
         omega = 1 - self.tariff * (1 - cut)
         home = 1 - self.abroad
-        return home + self.abroad * omega[:, None], home + self.abroad * ((KAPPA * omega) ** (1 / THETA))[:, None]
+        return home + self.abroad * omega[:, None], home + self.abroad * (
+            (KAPPA * omega) ** (1 / THETA)
+        )[:, None]
 
     def equations(self, x, cut):
         w, pm = np.concatenate([[1.0], x[: self.n - 1]]), x[self.n - 1 :]
@@ -40,7 +42,9 @@ class World:
         total, paid = psi.sum(1), psi * omega
         kept = paid.sum(1)
         spending = self.L * w * _tradeable_share(kept / total)
-        return np.concatenate([((spending - (spending / kept) @ paid) / self.L)[1:], pm - total**-THETA])
+        return np.concatenate(
+            [((spending - (spending / kept) @ paid) / self.L)[1:], pm - total**-THETA]
+        )
 
     def newton_step(self, x, omega, access):
         """From derivatives worked out by hand; None once the residual is small enough."""
@@ -59,7 +63,9 @@ class World:
         # Derivatives first with respect to e = log(cost^(-1/θ)), then by the chain rule.
         by_F = self.L * w * ALPHA * BETA * (1 - ALPHA) / (ALPHA + (BETA - ALPHA) * F) ** 2
         dF = B - F[:, None] * D
-        market = by_F[:, None] * dF - B.T @ (((by_F - spending / F) / F)[:, None] * dF - (spending / F)[:, None] * D)
+        market = by_F[:, None] * dF - B.T @ (
+            ((by_F - spending / F) / F)[:, None] * dF - (spending / F)[:, None] * D
+        )
         market[np.diag_indices(n)] -= sales
         by_e = np.vstack([market / self.L[:, None], (THETA * total**-THETA)[:, None] * D])
         jacobian = np.hstack([by_e * (-BETA / THETA / w), by_e * ((BETA - 1) / THETA / pm)])
@@ -104,16 +110,22 @@ def job(countries: int) -> Job:
         w, pm = casadi.vertcat(1, x[: n - 1]), x[n - 1 :]
         omega, home = 1 - world.tariff * (1 - cut), np.eye(n)
         access = home + world.abroad * casadi.repmat((KAPPA * omega) ** (1 / THETA), 1, n)
-        psi = access * casadi.repmat((world.lam * (w**BETA * pm ** (1 - BETA)) ** (-1 / THETA)).T, n, 1)
+        psi = access * casadi.repmat(
+            (world.lam * (w**BETA * pm ** (1 - BETA)) ** (-1 / THETA)).T, n, 1
+        )
         paid = psi * (home + world.abroad * casadi.repmat(omega, 1, n))
         total, kept = casadi.sum2(psi), casadi.sum2(paid)
         spending = world.L * w * _tradeable_share(kept / total)
         market = (spending - paid.T @ (spending / kept)) / world.L
-        solver = peers.casadi_newton(x, cut, casadi.vertcat(market[1:], pm - total**-THETA), "lapacklu")
+        solver = peers.casadi_newton(
+            x, cut, casadi.vertcat(market[1:], pm - total**-THETA), "lapacklu"
+        )
         return peers.casadi_grid(solver, world.first, grid)
 
     def with_scipy():
-        return lambda: peers.warm_started(peers.scipy_solver(world.equations, xtol=1e-13), world.first, grid)
+        return lambda: peers.warm_started(
+            peers.scipy_solver(world.equations, xtol=1e-13), world.first, grid
+        )
 
     def by_hand():
         rows = [world.first]
@@ -125,5 +137,10 @@ def job(countries: int) -> Job:
             rows.append(x)
         return Answer(np.array(rows))
 
-    contenders = {"comstat": ours, "CasADi": with_casadi, "SciPy": with_scipy, "hand-derived Newton": lambda: by_hand}
+    contenders = {
+        "comstat": ours,
+        "CasADi": with_casadi,
+        "SciPy": with_scipy,
+        "hand-derived Newton": lambda: by_hand,
+    }
     return Job(f"world-trade, {n} countries, tariffs to 0", grid, world.equations, contenders)

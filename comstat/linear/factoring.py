@@ -12,6 +12,8 @@ SMALL = 48
 """Up to this size neither LAPACK nor a column ordering pays for its call."""
 DENSE_SHARE = 0.2
 LARGEST_DENSE = 6000
+HEAVY_FILL = 25
+"""From this many entries of the factors in each column, SuperLU is the faster."""
 
 
 class Factoriser:
@@ -25,6 +27,7 @@ class Factoriser:
         self._dense = (
             SMALL < size <= LARGEST_DENSE and row_length[core].sum() > DENSE_SHARE * size**2
         )
+        self._filled = False
         order = np.arange(size)
         if size > SMALL and not self._dense:
             order = _column_order(row_start, entry_column, size, core)
@@ -40,9 +43,14 @@ class Factoriser:
             factors = self._factor_dense(matrix, tolerance)
             if factors:
                 return factors
+        if self._filled and matrix.entries.dtype == float and not matrix.skip.any():
+            factors = self._factor_supernodal(matrix, tolerance)
+            if factors:
+                return factors
         factors = Factors(order, *factor_sparse(self.columns, matrix, tolerance), *scales)
         if len(order) > SMALL:
             filled = int(factors.lower_start[-1]) + int(factors.upper_start[-1])
+            self._filled = filled > HEAVY_FILL * len(order)
             self._dense = len(order) <= LARGEST_DENSE and filled > 2 * DENSE_SHARE * len(order) ** 2
         return factors
 
@@ -55,6 +63,38 @@ class Factoriser:
             return None
         parts = _unpack(np.ascontiguousarray(packed.T), swaps)
         return Factors(self.columns.order, *parts, matrix.slot_scale, matrix.column_scale)
+
+    def _factor_supernodal(self, matrix: Matrix, tolerance: float) -> Factors | None:
+        """By SuperLU; None if the matrix may be singular."""
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        columns, size = self.columns, len(self.columns.order)
+        slots, column = matrix.slot[columns.row], np.repeat(np.arange(size), np.diff(columns.start))
+        entries = matrix.entries[columns.entry] * matrix.weight[columns.row]
+        entries *= matrix.slot_scale[slots] * matrix.column_scale[column]
+        used = (slots >= 0) & (entries != 0)
+        square = sparse.csc_array((entries[used], (slots[used], column[used])), (size, size))
+        # Partial pivoting would pick the long rows early, and fill everything in.
+        damping = 1 / np.maximum(np.bincount(slots[used], minlength=size) / 30, 1) ** 2
+        square.data *= damping[square.indices]
+        symmetric = np.count_nonzero(square.diagonal()) > 0.9 * size
+        try:
+            found = splu(
+                square, "MMD_AT_PLUS_A" if symmetric else "COLAMD", 0.003 if symmetric else 0.1
+            )
+        except RuntimeError:
+            return None
+        pivot, diagonal = np.argsort(found.perm_r), found.U.diagonal()
+        if not np.abs(diagonal / damping[pivot]).min() > tolerance:
+            return None
+        lower, upper = sparse.tril(found.L, -1, "csc"), sparse.triu(found.U, 1, "csc")
+        parts = [
+            (t.indptr.astype(np.uint32), pivot[t.indices].astype(np.uint32), t.data)
+            for t in (lower, upper)
+        ]
+        scales = matrix.slot_scale * damping, matrix.column_scale
+        return Factors(np.argsort(found.perm_c), pivot, diagonal, *parts[0], *parts[1], *scales)
 
     def null_vector(self, matrix: Matrix, factors: Factors, moves: Floats) -> Floats:
         """The direction that the matrix maps to 0 in which the skipped columns move by `moves`."""

@@ -15,8 +15,7 @@ from comstat.system.basis import Basis, strict_residual
 from comstat.system.system import Point, System
 from comstat.tape.arrays import Floats
 
-DISTANCES = (1e-4, 2e-3, 1e-7, 1e-10, 1e-13, 1e-16)
-"""The last ones serve a variable that has been zero all along, and so has shown no scale."""
+DISTANCES = (1e-4, 2e-3, 1e-6)
 MOST_DIMENSIONS = 4
 
 
@@ -91,10 +90,7 @@ def _is_new(centre: Point, point: Point, own: Floats, driver: int, found: list[P
     scale, reach = centre.scale[: len(point.z)], distance(centre, point.z)
     s = (point.z[driver] - own[driver, 0]) / own[driver, 1]
     on_own = values_at(own, len(own), own.shape[1] - 1, s)
-    apart = np.abs(point.z - on_own)
-    if not (
-        apart > 1e-9 * np.abs(on_own) + 1e-5 * reach * scale * (on_own != 0) + 1e-12 * reach * scale
-    ).any():
+    if (np.abs(point.z - on_own) <= 1e-5 * reach * scale).all():
         return False
     direction = (point.z - centre.z) / scale / reach
     others = ((other.z - centre.z) / scale / distance(centre, other.z) for other in found)

@@ -49,6 +49,8 @@ def at_stall(system: System, point: Point, basis: Basis, tangent: Floats) -> End
             fault = undefined(system, point.z + size * move * scale, basis.sides)
             if fault:
                 return Ending("domain", f"the path reaches the edge of the domain of {fault}.")
+    if pole := _vanishing_denominator(system, point, basis, 1e-7 * moves[0] * scale):
+        return Ending("domain", f"the path reaches the edge of the domain of a division in {pole}.")
     factors = system.factor(system.matrix(point, basis.bordered(system.parameter_row)), 1e-6)
     slots = [slot for slot in skipped(factors)[1].tolist() if slot < system.unknowns]
     fastest = system.problem.variables.names[int(np.abs(direction[:-1]).argmax())]
@@ -58,6 +60,18 @@ def at_stall(system: System, point: Point, basis: Basis, tangent: Floats) -> End
         f"the path has no direction here; look at {which}. "
         "To see what lies beyond, start a little past this point, with --start values.",
     )
+
+
+def _vanishing_denominator(system: System, point: Point, basis: Basis, move: Floats) -> str:
+    code = system.code
+    divisions = np.flatnonzero((code.op == DIVIDE) & (code.need == ESSENTIAL))
+    before, after = (
+        system.values(point.z + way * move, basis.sides)[code.right[divisions]] for way in (-1, 1)
+    )
+    vanishing = divisions[
+        (before * after <= 0) | (np.abs(before + after) <= 10 * np.abs(before - after))
+    ]
+    return user_of(system, int(vanishing[0])) if len(vanishing) else ""
 
 
 def undefined(system: System, z: Floats, sides: Ints | None = None) -> str:

@@ -85,6 +85,13 @@ class Runaway:
             return True
         return bool(still and not vertical and still.steps > 40 and self.explains_stall())
 
+    def has_crept(self, point: Point, end: float) -> bool:
+        """Whether a last step from this point reached the end only by rounding error."""
+        return (
+            abs(end - point.z[-1]) <= 3e-12 * point.scale[len(point.z) - 1]
+            and self.explains_stall()
+        )
+
     def explains_stall(self) -> bool:
         """Whether growth went on, step after step, until the numbers gave out."""
         near = self._near

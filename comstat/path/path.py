@@ -51,7 +51,10 @@ class Path:
         """The ends of the interval are given exactly."""
         if place == self.last and self.status in ("completed", "returned"):
             return self.interval.end if self.status == "completed" else self.interval.start
-        return float(value_at(self.pieces[place.piece].alpha, place.s))
+        alpha = float(value_at(self.pieces[place.piece].alpha, place.s))
+        return (
+            0.0 if place == self.last and abs(alpha) < 1e-14 * self.interval.least_scale else alpha
+        )
 
     def resolution(self, alpha: float) -> float:
         """Values of the parameter closer than this to `alpha` cannot be told from it."""
@@ -91,10 +94,11 @@ class Path:
     def series_at(self, place: Place, order: int = 1) -> Floats:
         """The Taylor coefficients in s of z and the outputs, with the outputs' from the tape."""
         system, piece = self.system, self.pieces[place.piece]
-        z = shifted(self.coefficients(place.piece)[: system.inputs], place.s, 1.0)[:, : order + 1]
+        every = shifted(self.coefficients(place.piece), place.s, 1.0)[:, : order + 1]
+        z = every[: system.inputs]
         z[:, 0] = self.on_bounds(z[:, 0].copy(), place)
-        if not len(system.program.outputs):
-            return z
+        if piece.is_leap or not len(system.program.outputs):
+            return np.vstack([z, every[system.inputs :]])
         return np.vstack([z, system.compose(z, piece.leg.sides)[system.program.outputs]])
 
     def passages(self, values: Floats) -> Iterator[tuple[Place, int]]:

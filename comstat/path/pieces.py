@@ -57,6 +57,7 @@ class Piece:
     """None if it was not kept. An output that has no series here has NaN."""
     vertical: bool = False
     is_hop: bool = False
+    is_leap: bool = False
     skipped: Ints | None = None
     checkpoint: tuple[Floats, Floats, Floats] | None = None
     """z and the scales and peaks at s = 0."""

@@ -40,12 +40,12 @@ class Recorder:
         piece = self._piece(
             frame.basis, flat, coefficients, s / stretch.length, stretch.driver, vertical
         )
-        piece.adjoint = stretch.adjoint
+        piece.adjoint, piece.is_leap = stretch.adjoint, stretch.is_leap
         deficient = not frame.factors.diagonal.all()
         if is_new and self.name_not_unique and (deficient or flat.any()):
             piece.leg.not_unique = self._not_unique(frame, flat, coefficients, piece.end)
         self._bytes += coefficients.nbytes
-        if self._bytes > KEPT_BYTES and stretch.adjoint is None:
+        if self._bytes > KEPT_BYTES and stretch.adjoint is None and not stretch.is_leap:
             piece.coefficients = None
             piece.skipped = skipped(frame.factors)[0] if deficient else None
             previous = self.path.pieces[-1] if self.path.pieces else None
@@ -140,7 +140,7 @@ class Recorder:
                 if abs(frame.advance) > 1e-6
                 else system.first_coordinate + driver
             )
-            found = not_unique(system, inside, basis, flat, [border])
+            found = not_unique(system, inside, basis, flat, [border], self._doubtful)
             self._found = Packed(found) if found.any() else None
             self._movable = found[: system.unknowns]
         return self._found

@@ -10,8 +10,7 @@ import numpy as np
 from comstat.linear.factoring import skipped
 from comstat.linear.lu import Columns, Factors, Matrix, combine_columns
 from comstat.path.frame import Frame, largest, scatter_sign, solve_holding
-from comstat.path.polynomials import values_at
-from comstat.path.stepper import Advance, Stretch
+from comstat.path.stepper import Advance, Stretch, point_on
 from comstat.system.system import Point, System
 from comstat.tape.arrays import Floats
 from comstat.tape.kernel import kernel
@@ -61,9 +60,7 @@ class _Search:
         self.skip[columns] = True
 
     def sample(self, s: float) -> Sample:
-        system, basis, start = self.system, self.frame.basis, self.frame.point
-        z = values_at(self.stretch.series, system.inputs, self.stretch.order, s)
-        return s, system.linearise(basis.snapped(z, start.scale), start, basis.sides)
+        return s, point_on(self.frame, self.stretch, s)
 
     def divide(self, samples: list[Sample], at_event: bool) -> Sample:
         """Walk the step, and return its end, or the last sample well clear of a singular point."""
@@ -131,9 +128,17 @@ def _drift(
         v[slot] = scatter_sign(slot) / factors.slot_scale[slot]
     v[inputs - 1] = 0
     v = solve_holding(factors, v, tangent, driver)
+    # The solve brings out what is nearly singular; the rest must not be drowned by it.
+    norm = largest(v, scale, size)
+    for column in range(size):
+        if v[column] != 0:
+            v[column] = (
+                v[column] / norm
+                + np.sign(v[column]) * scale[column] * abs(scatter_sign(column)) / 3
+            )
     growth = previous = total = 1.0
     ratio = 1.0
-    for turn in range(4):
+    for turn in range(16 if size <= 16 else 7):
         norm = largest(v, scale, size)
         if norm == 0:
             return True, 1.0
@@ -146,6 +151,6 @@ def _drift(
             v[column] = (w[column] - centre * v[column]) / norm
         previous, growth = growth, largest(v, scale, size)
         total *= growth
-        if turn and total * total < 4e-4 / size:
+        if turn and total * total < 1e-3 / size:
             return True, ratio
     return bool(growth * previous < (centre - 0.3) ** 2), ratio

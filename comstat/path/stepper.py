@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from comstat.path.frame import Frame
+from comstat.path.polynomials import values_at
 from comstat.path.series import Watched, trusted_length
 from comstat.system.basis import Basis
 from comstat.system.system import Point, System
@@ -48,6 +49,8 @@ class Stretch:
     edge: float = np.inf
     """Where a root's argument reaches zero."""
     outputs_hold: bool = True
+    is_leap: bool = False
+    """Whether it crosses a 0/0, near which its polynomials are better than the tape's own values."""
     adjoint: Any = None
     """The polynomials of the adjoint and the determinant, if the stepper integrates them."""
 
@@ -85,6 +88,12 @@ class Stepper(Protocol):
 
 def watch(system: System, point: Point, basis: Basis, floor: float) -> Watched:
     return Watched(system.pattern.roots, basis.sense, point.weight, point.scale, floor)
+
+
+def point_on(frame: Frame, stretch: Stretch, s: float) -> Point:
+    basis, start = frame.basis, frame.point
+    z = values_at(stretch.series, len(start.z), stretch.order, s)
+    return basis.system.linearise(basis.snapped(z, start.scale), start, basis.sides)
 
 
 def trim(system: System, stretch: Stretch) -> Stretch:

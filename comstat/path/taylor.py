@@ -4,10 +4,10 @@ import numpy as np
 
 from comstat.path import singular
 from comstat.path.frame import Frame, make_frame
-from comstat.path.polynomials import values_at
+from comstat.path.leap import leap
 from comstat.path.series import LOWEST_ORDER, Watched, expand
 from comstat.path.singular import INSIDE
-from comstat.path.stepper import Advance, Interval, Stretch, trim, watch
+from comstat.path.stepper import Advance, Interval, Stretch, point_on, trim, watch
 from comstat.system.system import Point, System
 from comstat.tape.arrays import EPSILON, Flags, Floats, Ints
 from comstat.tape.kernel import kernel
@@ -25,6 +25,7 @@ LARGE_TAPE = 400
 to stop at the first order that reaches the next corner."""
 MISMATCH = 2e-12
 DRIFT = 3e-14
+LOST_IN_NOISE = 1e-7
 
 
 class TaylorStepper:
@@ -41,12 +42,14 @@ class TaylorStepper:
     def begin(self, frame: Frame) -> None:
         self.frame, self.point, self.tangent = frame, frame.point, frame.tangent
         self._longest, self._calm, self._fresh = LONGEST, np.inf, True
+        self._unsteady = False
+        """Whether the Jacobian changed so much in the last step that it may be nearly singular."""
 
     def propose(self) -> Stretch | None:
         if self._longest < SHORTEST or (self._fresh and not self._refresh()):
             return None
         system, frame = self.system, self.frame
-        longest = self._longest
+        longest = min(self._longest, 1e6 * self.unit)  # or powers of the length would overflow
         speed, enough = abs(frame.tangent[system.inputs - 1]), np.inf
         if speed:
             longest = min(longest, WIDEST * self.interval.span / speed)
@@ -55,7 +58,10 @@ class TaylorStepper:
         noise = frame.noise + frame.error
         near_branch = self._near_branch(frame)
         watched = watch(
-            system, frame.point, frame.basis, min(100 * noise, 1e-9) * near_branch + 1e-19
+            system,
+            frame.point,
+            frame.basis,
+            min(100 * max(noise, EPSILON), 1e-9) * near_branch + 1e-19,
         )
         may_stop_early = len(self.series) > LARGE_TAPE and self._longest == LONGEST
         order = taylor_series(
@@ -67,36 +73,58 @@ class TaylorStepper:
             ORDER_NEAR_BRANCH if near_branch else self.order,
             min(longest, enough) / self.unit * may_stop_early,
         )
-        if order < LOWEST_ORDER:
+        if order < LOWEST_ORDER or frame.noise > max(LOST_IN_NOISE, 1e4 * self._calm):
             return None
         error = min(max(self.accuracy, 10 * noise), 1e-9)
         stretch = trim(
             system, Stretch(self.series, order, longest / self.unit, frame.driver, watched, error)
         )
+        if (
+            stretch.length * self.unit < 5e-3
+            and order >= ORDER_NEAR_BRANCH
+            and self._longest == LONGEST
+        ):
+            stretch = leap(system, stretch, noise) or stretch
         return (
             stretch if stretch.length * self.unit >= SHORTEST or not stretch.outputs_hold else None
         )
 
     def accept(self, stretch: Stretch, s: float, at_event: bool) -> Advance | None:
         advance = Advance(s)
+        if stretch.is_leap:
+            return self._accept_leap(stretch, s)
         end = self._checked(stretch, s)
         if end and not (at_event and s >= stretch.edge):
             samples = [(s, end)]
             if stretch.order >= ORDER_NEAR_BRANCH or s * abs(self.frame.advance) * self.unit > 0.05:
                 inside = self._checked(stretch, INSIDE * s)
                 samples, end = ([(INSIDE * s, inside), *samples], end) if inside else ([], None)
-            if end and not singular.is_steady(self.system, self.frame, samples):
+            self._unsteady = bool(end) and not singular.is_steady(self.system, self.frame, samples)
+            if self._unsteady:
                 advance, end = singular.examine(self.system, self.frame, stretch, samples, at_event)
         if end is None:
             self._longest = (advance.s if advance.s < s else s / 2) * self.unit
             return None
+        return self._move(stretch, advance, end)
+
+    def _accept_leap(self, stretch: Stretch, s: float) -> Advance | None:
+        """The check is on the far side, since the path itself may end just at the 0/0."""
+        beyond = self._checked(stretch, stretch.length)
+        if not (beyond and singular.is_steady(self.system, self.frame, [(stretch.length, beyond)])):
+            self._longest = stretch.length * self.unit / 4
+            return None
+        return self._move(
+            stretch, Advance(s), beyond if s == stretch.length else point_on(self.frame, stretch, s)
+        )
+
+    def _move(self, stretch: Stretch, advance: Advance, end: Point) -> Advance:
         self.point, self._fresh, self._longest = end, True, LONGEST
         self.tangent = _slopes_at(stretch.series, self.system.inputs, stretch.order, advance.s)
         self.unit = min(max(stretch.length * self.unit, 1e-12), 1.0)
         return advance
 
     def _near_branch(self, frame: Frame) -> bool:
-        return frame.noise > 10 * max(self._calm, EPSILON)
+        return self._unsteady or frame.noise > 10 * max(self._calm, EPSILON)
 
     def _refresh(self) -> bool:
         """Make the Frame of the current point, back on the path and with a sound border."""
@@ -128,9 +156,7 @@ class TaylorStepper:
 
     def _checked(self, stretch: Stretch, s: float) -> Point | None:
         """The Point at s, if the true rows agree with their series there."""
-        system, start, basis = self.system, self.frame.point, self.frame.basis
-        z = basis.snapped(values_at(stretch.series, system.inputs, stretch.order, s), start.scale)
-        point = system.linearise(z, start, basis.sides)
+        point, basis = point_on(self.frame, stretch, s), self.frame.basis
         if s >= stretch.edge:
             return point  # rounding may put it just outside the domain
         miss = _mismatch(

@@ -140,6 +140,8 @@ class Tracer:
         ending = self._record(frame, stretch, advance, flat, vertical)
         if ending or advance.s < s:
             return ending
+        if way_out == AT_END and self._runaway.has_crept(frame.point, self.interval.end):
+            return self._diverged()
         if way_out != INSIDE:
             return Ending("completed" if way_out == AT_END else "returned")
         if row != NO_ROW:

@@ -5,7 +5,7 @@ them can rise while the other stays. Each direction found is then tried on the t
 """
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -20,6 +20,8 @@ ZERO_SLOPE = 1e-9
 MOVES = 1e-7
 PROBE = 1e-3
 MOST_COMBINED = 80
+THOROUGH_UP_TO = 3000
+"""In larger systems, directions that need several levers at once are not looked for."""
 
 
 class Freedom:
@@ -55,16 +57,18 @@ class Freedom:
 
     def directions(self, doubtful: set[int]) -> list[Floats]:
         """Amounts of the levers that keep every condition. `doubtful` slots failed before."""
-        pairs = np.arange(len(self.slots))
+        pairs, thorough = np.arange(len(self.slots)), self.system.size <= THOROUGH_UP_TO
         known_bad = np.isin(self.slots, list(doubtful))
-        groups = [pairs[~known_bad], *pairs[known_bad][:MOST_COMBINED, None]]
-        groups.append(np.arange(len(self.slots), self.count))
-        found, failed = [], []
+        groups = [pairs[~known_bad], np.arange(len(self.slots), self.count)]
+        groups += list(pairs[known_bad][:MOST_COMBINED, None]) if thorough else []
+        found, failed = [], [] if thorough else pairs[known_bad].tolist()
         while groups:
             group = groups.pop()
             amounts = np.zeros(self.count)
             amounts[group] = 1 + np.sin(group * 1.7) / 2
-            if len(group) and self._keeps_conditions(amounts):
+            # In a large model a singular basis is taken at its word, whatever bounds are in the way.
+            trusted = len(group) and not thorough and group[0] >= len(self.slots)
+            if trusted or (len(group) and self._keeps_conditions(amounts)):
                 found.append(amounts)
             elif len(group) > 1:
                 groups += np.array_split(group, 2)
@@ -72,7 +76,7 @@ class Freedom:
                 failed += group.tolist()
         doubtful.clear()
         doubtful.update(self.slots[[lever for lever in failed if lever < len(self.slots)]].tolist())
-        if failed:
+        if failed and thorough:
             # A lever that works alone may be what lets another work.
             helpers = range(self.count) if self.count <= MOST_COMBINED else sorted(failed)
             found += self._combined(np.array(helpers)[:MOST_COMBINED])
@@ -204,14 +208,19 @@ def _complementary_rays(rises: Floats, misses: Floats, own: Ints) -> list[Floats
 
 
 def not_unique(
-    system: System, point: Point, basis: Basis, zero: Flags, borders: list[int]
+    system: System,
+    point: Point,
+    basis: Basis,
+    zero: Flags,
+    borders: list[int],
+    doubtful: Iterable[int] = (),
 ) -> Flags:
     """For the variables and then the outputs, whether other solutions nearby differ in them."""
     matrix = system.matrix(point, basis.bordered(*borders))
     freedom = Freedom(system, point, basis, zero, matrix, system.factor(matrix))
     variables = np.zeros(system.unknowns, bool)
     outputs = np.zeros(len(system.program.outputs), bool)
-    pending = freedom.directions(set()) if freedom.count else []
+    pending = freedom.directions(set(doubtful)) if freedom.count else []
     while pending:
         amounts = pending.pop()
         changed = freedom.probe(amounts)

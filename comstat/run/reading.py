@@ -7,9 +7,9 @@ import numpy as np
 
 from comstat.path.path import Path
 from comstat.path.pieces import Place
-from comstat.run.rows import OFF_GRID, Row
+from comstat.run.rows import Row
 from comstat.system import determinant as jacobians
-from comstat.system.basis import Basis, strict_residual
+from comstat.system.basis import strict_residual
 from comstat.system.determinant import Adjoint, Determinant
 from comstat.system.system import Point, System
 from comstat.tape.arrays import Flags, Floats, Ints, Numbers
@@ -48,9 +48,9 @@ class Reader:
         self.columns = reported_rows(self.system)
 
     def values(self, row: Row) -> Numbers:
-        z = self.path.z_at(row.place)
-        z[-1] = row.at
-        return with_outputs(self.system, z, self.path.pieces[row.place.piece].leg.sides)
+        return self.table([row], np.arange(self.system.inputs + len(self.system.program.outputs)))[
+            0
+        ]
 
     def table(self, rows: list[Row], wanted: Ints) -> Numbers:
         """Some elements of `values`, for many rows. This is the loop that a long table spends its time in."""
@@ -59,13 +59,14 @@ class Reader:
         needs_outputs = wanted.max(initial=0) >= system.inputs
         for index, group in groupby(rows, lambda row: row.place.piece):
             s, at = np.array([(row.place.s, row.at) for row in group]).T
-            coefficients = path.coefficients(index)[: system.inputs]
-            z = path.on_bounds(
-                s[:, None] ** np.arange(coefficients.shape[1]) @ coefficients.T, Place(index, 0.0)
-            )
+            piece, coefficients = path.pieces[index], path.coefficients(index)
+            powers = s[:, None] ** np.arange(coefficients.shape[1])
+            z = path.on_bounds(powers @ coefficients[: system.inputs].T, Place(index, 0.0))
             z[:, -1] = at
-            if needs_outputs:
-                z = np.hstack([z, system.outputs_at(z, path.pieces[index].leg.sides)])
+            if needs_outputs and piece.is_leap:
+                z = np.hstack([z, powers @ coefficients[system.inputs :].T])
+            elif needs_outputs:
+                z = np.hstack([z, system.outputs_at(z, piece.leg.sides)])
             table[done : done + len(z)] = z[:, wanted]
             done += len(z)
         return table
@@ -128,16 +129,19 @@ class Reader:
 
     def residual(self, row: Row) -> tuple[float, Floats]:
         """The row's scaled residual, and those of the dropped equations as they are."""
+        piece, (index, s) = self.path.pieces[row.place.piece], row.place
+        residual, dropped = self._residual(row)
+        if residual == np.inf or (piece.is_leap and residual > RESIDUAL_TOLERANCE):
+            # The path passes through 0/0, or starts at the edge of a domain: look just beside it.
+            place = Place(index, s + (piece.end / 4 - s) / 10)
+            return self._residual(Row(place, self.path.parameter_at(place)))
+        return residual, dropped
+
+    def _residual(self, row: Row) -> tuple[float, Floats]:
         system, point = self.system, self.point(row)
         dropped = system.code.value[system.program.outputs[system.is_output.sum() :]]
-        basis: Basis = self.path.basis(self.path.pieces[row.place.piece].leg)
-        residual = strict_residual(point, basis)
-        if residual == np.inf and row.grid != OFF_GRID:
-            # The path passes through 0/0, or starts at the edge of a domain: look just beside it.
-            end = self.path.pieces[row.place.piece].end
-            place = Place(row.place.piece, row.place.s + (end / 2 - row.place.s) / 100)
-            return self.residual(Row(place, self.path.parameter_at(place)))
-        return residual, dropped
+        basis = self.path.basis(self.path.pieces[row.place.piece].leg)
+        return strict_residual(point, basis), dropped
 
     def _is_integrated(self, row: Row) -> bool:
         piece = self.path.pieces[row.place.piece]

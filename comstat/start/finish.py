@@ -57,7 +57,7 @@ def finish(system: System, point: Point) -> Attempt:
         point = system.linearise(found.z, found) if len(basis.sides) else found
         basis = Basis(system, basis.held, point.sides)
         if strict_residual(point, basis) <= SETTLED:
-            point = _without_noise(system, point, basis)
+            point = system.first_point(_without_noise(system, point, basis).z)
             return Attempt(point, None if _is_asymptote(system, point, basis) else basis)
     return Attempt(start)
 

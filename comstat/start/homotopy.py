@@ -27,11 +27,11 @@ DETOURS = (0.6, -1.7, 4.0)
 MOST_STEPS = 400
 
 
-def homotopy(system: System, z: Floats, method: str) -> Attempt:
+def homotopy(system: System, z: Floats, method: str, detours: int = len(DETOURS)) -> Attempt:
     """Real paths first; then detours through complex β, which pass round singular values."""
     closest, steps, n = Attempt(system.first_point(z)), 0, system.unknowns
     blends = list(_blends(system, z))
-    for height in (0.0, *DETOURS):
+    for height in (0.0, *DETOURS[:detours]):
         for problem, origin in blends:
             if height:
                 end, taken = detour(problem, origin, height, method)

@@ -3,18 +3,24 @@
 The iterates keep away from every corner, so ties and faces of solutions do not trouble them.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from comstat.start.finish import Attempt, counted, finish
-from comstat.start.newton import combined_step, newton
-from comstat.system.system import Point, System
+from comstat.start.newton import combined_solver, newton
+from comstat.system.system import System
 from comstat.tape.arrays import Floats
 
 MOST_ITERATIONS = 250
 TO_BOUNDARY = 0.99
+MOST_RESTARTS = 4
 
 
+@np.errstate(all="ignore")
 def interior(system: System, z: Floats) -> Attempt:
+    if not system.switches[system.bounded].any():
+        return newton(system, z)
     state = _State(system, z)
     for iteration in range(MOST_ITERATIONS):
         if not state.advance():
@@ -25,6 +31,13 @@ def interior(system: System, z: Floats) -> Attempt:
             if attempt.solved or state.error() < 1e-17:
                 return counted(attempt, iteration + 1)
     return counted(newton(system, state.point.z, 30), iteration)
+
+
+class _Step(NamedTuple):
+    move: Floats
+    gaps: Floats
+    slacks: Floats
+    length: float
 
 
 class _State:
@@ -47,61 +60,90 @@ class _State:
         self.open = ~self.pinned[system.bounded]
         self.paired &= self.open
         self.slacks = np.where(self.paired, 0.1, 0.0)
-        self.next_try, self.centring = 1e-9, 0.3
+        self.next_try = 1e-7
+        self.short_steps = self.restarts = 0
 
     def error(self) -> float:
         gaps, misses = self._parts(self.point.rows, self.slacks)
         return max(float((gaps * self.slacks).max(initial=0)), float(np.abs(misses).max()))
 
     def advance(self) -> bool:
+        """One step of Mehrotra's predictor and corrector, which share a factorisation."""
         system, point, slacks = self.system, self.point, self.slacks
         gaps, misses = self._parts(point.rows, slacks)
         if not (np.isfinite(misses).all() and (gaps > 0).all()):
             return False
-        average = float(gaps @ slacks) / max(self.paired.sum(), 1)
-        # μ must not fall far below the equations' own error, or the iterates stick to a corner.
-        mu = max(self.centring * average, min(average, 0.01 * float(np.abs(misses).max())))
-        pull = np.where(self.paired, mu / gaps - slacks, 0.0)
         coefficients = np.concatenate([~self.pinned, self.sign * slacks / gaps])
-        right_side = (self._by_variable(pull) - misses) * ~self.pinned
         # Dividing each slot by its size keeps the matrix scaled as gaps and slacks part company.
         size = 1 + self._by_variable(self.sign * slacks / gaps)
         coefficients *= (point.weight / self.weight)[: len(coefficients)] / np.append(
             size, size[system.bounded]
         )
-        step = combined_step(system, point, coefficients, right_side / size, self.pinned * 1.0)
-        gap_step = self.sign * step[system.bounded] / self.weight[self.gap_rows]
-        slack_step = pull - slacks * gap_step / gaps
-        return self._move(point, step, gaps, gap_step, slack_step, mu)
+        solve = combined_solver(system, point, coefficients, self.pinned * 1.0)
 
-    def _move(
-        self,
-        point: Point,
-        step: Floats,
-        gaps: Floats,
-        gap_step: Floats,
-        slack_step: Floats,
-        mu: float,
-    ) -> bool:
-        system = self.system
-        levels, steps = np.append(gaps, self.slacks), np.append(gap_step, slack_step)
-        if not np.isfinite(steps).all():
+        def towards(products: Floats | float) -> _Step:
+            pull = np.where(self.paired, products / gaps - slacks, 0.0)
+            move = solve((self._by_variable(pull) - misses) * ~self.pinned / size)
+            of_gaps = self.sign * move[system.bounded] / self.weight[self.gap_rows]
+            of_slacks = pull - slacks * of_gaps / gaps
+            steepest = max(
+                (-of_gaps / gaps).max(), (-of_slacks / slacks)[self.paired].max(initial=0)
+            )
+            return _Step(move, of_gaps, of_slacks, TO_BOUNDARY / max(steepest, TO_BOUNDARY))
+
+        bold, total = towards(0.0), float(gaps @ slacks)
+        left = (gaps + bold.length * bold.gaps) @ (slacks + bold.length * bold.slacks) / total
+        average = total / max(self.paired.sum(), 1)
+        # μ must not fall far below the equations' own error, or the iterates stick to a corner.
+        mu = max(
+            np.clip(left**2, 0.02, 0.8) * average, min(average / 2, 0.01 * np.abs(misses).max())
+        )
+        steps = [towards(mu - bold.length * bold.gaps * bold.slacks), towards(mu)]
+        step = max(steps, key=lambda step: step.length)
+        if not np.isfinite(step.move).all():
             return False
-        falling = steps < -1e-200 * levels
-        length = min(1.0, TO_BOUNDARY * float((levels[falling] / -steps[falling]).min(initial=2)))
-        merit = self._merit(point.rows, self.slacks, mu)
+        self.short_steps = self.short_steps + 1 if step.length < 0.05 else 0
+        if self.short_steps >= 3 and self.restarts < MOST_RESTARTS and self._spread_out(gaps, step):
+            return True
+        return self._move(step, misses, average)
+
+    def _move(self, step: _Step, misses: Floats, average: float) -> bool:
+        """Shorten the step until the equations' curvature no longer undoes it."""
+        system, length, size = self.system, step.length, float(np.linalg.norm(misses))
         while length > 1e-9:
-            z, slacks = point.z.copy(), self.slacks + length * slack_step
-            z[: system.unknowns] += length * step
-            if (
-                self._merit(system.values(z)[system.pattern.roots], slacks, mu)
-                <= (1 - 1e-4 * length) * merit
+            z, slacks = self.point.z.copy(), self.slacks + length * step.slacks
+            z[: system.unknowns] += length * step.move
+            gaps, now = self._parts(system.values(z)[system.pattern.roots], slacks)
+            if np.linalg.norm(now) <= max(
+                (1 - length / 10) * size, min(average, 0.01) * len(misses) ** 0.5
             ):
-                self.point, self.slacks = system.linearise(z, point), slacks
-                self.centring = 0.1 if length > 0.9 else 0.3 if length > 0.4 else 0.7
+                # A pair far below the average would block every later step.
+                least = 1e-3 * (gaps @ slacks) / max(self.paired.sum(), 1) / gaps
+                self.point, self.slacks = (
+                    system.linearise(z, self.point),
+                    np.maximum(slacks, least * self.paired),
+                )
                 return True
             length /= 2
         return False
+
+    def _spread_out(self, gaps: Floats, step: _Step) -> bool:
+        """Start again farther from the bounds: steps are short while the solution lies beyond the start."""
+        system, z = self.system, self.point.z.copy()
+        wanted = np.abs(np.append(gaps + step.gaps, self.slacks + step.slacks))[
+            np.tile(self.paired, 2)
+        ]
+        level = float(np.sqrt((gaps * self.slacks).sum() / max(self.paired.sum(), 1)))
+        level = float(np.clip(np.quantile(wanted, 0.95), 10 * level, 1000 * level))
+        one_sided = self.paired & np.isinf(system.upper - system.lower)[system.bounded]
+        rise = np.maximum(level - gaps, 0) * one_sided * self.weight[self.gap_rows]
+        z[: system.unknowns] += self._by_variable(rise)
+        point = system.linearise(z, self.point)
+        self.short_steps, self.restarts = 0, self.restarts + 1
+        if not np.isfinite(point.rows[: system.unknowns]).all():
+            return False
+        self.point, self.slacks = point, np.where(self.paired, np.maximum(self.slacks, level), 0.0)
+        return True
 
     def _by_variable(self, by_gap: Floats) -> Floats:
         return np.bincount(self.system.bounded, self.sign * by_gap, self.system.unknowns).astype(
@@ -113,8 +155,3 @@ class _State:
         with np.errstate(invalid="ignore", over="ignore"):
             gaps = np.where(self.open, rows[self.gap_rows] / self.weight[self.gap_rows], 1.0)
             return gaps, (rows[:n] / self.weight[:n] - self._by_variable(slacks)) * ~self.pinned
-
-    def _merit(self, rows: Floats, slacks: Floats, mu: float) -> float:
-        gaps, misses = self._parts(rows, slacks)
-        with np.errstate(over="ignore", invalid="ignore"):
-            return float(misses @ misses + (((gaps * slacks - mu) * self.paired) ** 2).sum())

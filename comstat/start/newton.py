@@ -4,7 +4,7 @@
 and b its equation's value, each as a share of its weight, so that units do not matter.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -38,7 +38,7 @@ def newton(system: System, z: Floats, most_iterations: int = MOST_ITERATIONS) ->
         if largest == 0:
             break
         for shift in (0.0, largest, 30 * largest)[: 3 if len(system.bounded) else 1]:
-            step = combined_step(system, point, coefficients, -misses, shift * system.switches)
+            step = combined_solver(system, point, coefficients, shift * system.switches)(-misses)
             found = _line_search(system, point, step, float(misses @ misses))
             if found and (found[1] > 1e-3 or shift):
                 break
@@ -52,10 +52,10 @@ def newton(system: System, z: Floats, most_iterations: int = MOST_ITERATIONS) ->
     return counted(attempt, iteration)
 
 
-def combined_step(
-    system: System, point: Point, coefficients: Floats, right_side: Floats, shift: Floats
-) -> Floats:
-    """Solve the system whose slot i is a weighted sum of variable i's equation and gaps.
+def combined_solver(
+    system: System, point: Point, coefficients: Floats, shift: Floats
+) -> Callable[[Floats], Floats]:
+    """Factor the system whose slot i is a weighted sum of variable i's equation and gaps.
 
     `shift` adds a multiple of the variable's own scaled move, which steadies a singular system.
     """
@@ -71,9 +71,8 @@ def combined_step(
     slot[weight == 0] = NONE
     no_skip, ones = np.zeros(system.size, bool), np.ones(system.size)
     matrix = Matrix(point.jacobian.entries, slot, weight / point.weight, ones, point.scale, no_skip)
-    padded = np.zeros(system.size)
-    padded[:n] = right_side
-    return solve(system.factor(matrix, 1e-13), padded)[:n]
+    factors, padding = system.factor(matrix, 1e-13), np.zeros(system.size - n)
+    return lambda right_side: solve(factors, np.concatenate([right_side, padding]))[:n]
 
 
 def _conditions(system: System, rows: Floats, weight: Floats) -> tuple[Floats, Floats]:

@@ -1,11 +1,12 @@
 """Choosing a solver, and saying why none succeeded."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from comstat.errors import ModelError, suggestion
+from comstat.errors import ModelError, listing, suggestion
 from comstat.path.diagnosis import undefined
 from comstat.start.finish import Attempt, counted
 from comstat.start.newton import newton
@@ -13,6 +14,7 @@ from comstat.system.basis import Basis, relative
 from comstat.system.problem import Problem, crossed_bounds, spread
 from comstat.system.system import System
 from comstat.tape.arrays import Floats
+from comstat.tape.external import NumberTypeError
 
 SOLVERS = ("auto", "newton", "homotopy", "revision", "tatonnement")
 RESTARTS = 8
@@ -56,7 +58,7 @@ def first_point(system: System, z: Floats, solver: str | None, method: str = "ta
         from comstat.start.price_rules import by_price_rule
 
         return by_price_rule(system, z, solver)
-    attempts = []
+    attempts: list[Attempt] = []
     for attempt in _attempts(system, _in_domain(system, z), solver, method):
         if attempt.solved:
             return counted(attempt, sum(failed.iterations for failed in attempts))
@@ -83,8 +85,12 @@ def _attempts(system: System, z: Floats, solver: str, method: str) -> Iterator[A
         yield interior(system, z)
         if system.unknowns > 100:
             yield newton(system, z)
-    if solver == "homotopy" or system.unknowns <= LARGE:
+    if solver == "homotopy":
         yield homotopy(system, z, method)
+    elif system.unknowns <= LARGE:
+        # A detour keeps one regime, so it seldom helps where there are corners.
+        with suppress(NumberTypeError):  # a user's function may not take complex numbers
+            yield homotopy(system, z, method, detours=0 if has_corners else 1)
     if solver == "auto":
         for other in _other_starts(system, z, RESTARTS if system.unknowns <= LARGE else 1):
             yield interior(system, other) if has_corners else newton(system, other, 60)
@@ -134,6 +140,15 @@ def explain(system: System, attempt: Attempt) -> str:
     misses = np.nan_to_num(np.abs(relative(point)[basis.active]), nan=np.inf)
     slot = int(misses.argmax())
     name, value = system.equation_name(slot), point.rows[slot]
+    x = point.z[: system.unknowns]
+    stuck = np.flatnonzero(~system.switches & ((x <= system.lower) | (x >= system.upper)))
+    if len(stuck) and misses[slot] >= 1e-9:
+        variables = listing(system.problem.variables.named(stuck))
+        return (
+            f"No solution was found: the equation {name} misses most, with {variables} on a bound that "
+            "only limits the domain. If an equation should give way there, write it as an inequality "
+            "or in the bare form, with complements=."
+        )
     if misses[slot] < 1e-9:
         how = f"the equation {name} is only approached as the variables run off"
     else:

@@ -69,7 +69,8 @@ def rescale(
             # A row whose terms are all rounding error says nothing about sizes.
             size = abs(z[column])
             if terms > max(NEGLIGIBLE * (reach - slope * scale[column]), TINY) and (
-                size > NEGLIGIBLE * scale[column] or terms > 30 * slope * size
+                size > NEGLIGIBLE * scale[column]
+                or terms > slope * max(30 * size, 1e-11 * scale[column])
             ):
                 natural[column] = min(natural[column], terms / slope)
     for column in range(unknowns):

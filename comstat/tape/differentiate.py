@@ -33,10 +33,12 @@ _SKIP = 2**31 - 1
 def directional(tape: Tape, roots: Ints, symbols: Ints, directions: Ints) -> Ints:
     """Σ ∂root/∂symbol · direction, for each root."""
     order, _, slopes = _prepare(tape, roots, symbols)
-    derivative = np.zeros(tape.count, np.int64)
+    derivative, moves_if = np.zeros(tape.count, np.int64), np.ones(tape.count, np.int64)
     derivative[symbols] = directions
     pending = _Pending(tape, len(order))
-    pending.keep(_forward(tape.op, tape.left, tape.right, slopes, order, derivative, *pending.room))
+    pending.keep(
+        _forward(tape.op, tape.left, tape.right, slopes, order, derivative, moves_if, *pending.room)
+    )
     return derivative[roots]
 
 
@@ -175,6 +177,7 @@ def _forward(
     slopes: Ints,
     order: Ints,
     derivative: Ints,
+    moves_if: Ints,
     rows: Ints,
     next_node: Ints,
 ) -> Ints:
@@ -182,13 +185,19 @@ def _forward(
         if op[node] == INPUT:
             continue
         rows = _with_room(rows, next_node)
-        of_right = derivative[_right_operand(op, left, right, node)]
+        a, b = left[node], _right_operand(op, left, right, node)
         if op[node] == GATE:
-            derivative[node] = _emit(rows, next_node, GATE, left[node], of_right)
-        else:
-            first = _emit(rows, next_node, MULTIPLY, slopes[node, 0], derivative[left[node]])
-            second = _emit(rows, next_node, MULTIPLY, slopes[node, 1], of_right)
-            derivative[node] = _emit(rows, next_node, ADD, first, second)
+            derivative[node] = _emit(rows, next_node, GATE, a, derivative[b])
+            moves_if[node] = _emit(rows, next_node, GATE, a, moves_if[b])
+            continue
+        first = _emit(rows, next_node, MULTIPLY, slopes[node, 0], derivative[a])
+        second = _emit(rows, next_node, MULTIPLY, slopes[node, 1], derivative[b])
+        total = _emit(rows, next_node, ADD, first, second)
+        # Behind closed gates an operand is constant, and an infinite slope in it must not count.
+        by_a, by_b = moves_if[a] * (first != ZERO), moves_if[b] * (second != ZERO)
+        either = ONE if ONE in (by_a, by_b) else _emit(rows, next_node, ADD, by_a, by_b)
+        derivative[node] = _emit(rows, next_node, GATE, either if op[node] >= POWER else ONE, total)
+        moves_if[node] = either
     return rows
 
 
@@ -204,13 +213,15 @@ def _forward_pairs(
     rows: Ints,
     next_node: Ints,
 ) -> Ints:
-    derivative = np.zeros(len(mark), np.int64)
+    derivative, moves_if = np.zeros(len(mark), np.int64), np.ones(len(mark), np.int64)
     order = np.empty(len(mark) + 1, np.int64)
     for i in range(len(pairs)):
         root, symbol = pairs[i, 0], pairs[i, 1]
         count = walk(op, left, right, root, mark, i + 1, order, 0)
         derivative[symbol] = ONE
-        rows = _forward(op, left, right, slopes, order[:count], derivative, rows, next_node)
+        rows = _forward(
+            op, left, right, slopes, order[:count], derivative, moves_if, rows, next_node
+        )
         found[i] = derivative[root]
         derivative[symbol] = ZERO
         for node in order[:count]:

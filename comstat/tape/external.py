@@ -71,7 +71,8 @@ def relative_exp(order: int = 0) -> External:
     """(eᵘ − 1)/u and its derivatives, which are smooth through 0."""
     return _special(
         "ces",
-        lambda sp, u: sp.hyp1f1(order + 1, order + 2, u) / (order + 1),
+        # It has overflowed by 800, and SciPy never returns from a huge argument.
+        lambda sp, u: sp.hyp1f1(order + 1, order + 2, np.where(u.real > 800, 800, u)) / (order + 1),
         lambda mp, u: mp.hyp1f1(order + 1, order + 2, u) / (order + 1),
         lambda t, u, y: t.call(relative_exp(order + 1), u),
     )

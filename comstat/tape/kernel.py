@@ -22,6 +22,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 LARGE_ARRAY = 3000
 PATIENCE_SECONDS = 0.4
+FIRST_PATIENCE_SECONDS = 4.0
+"""While nothing is cached, since compiling takes far longer than loading."""
 
 _sources: dict[Callable[..., Any], Callable[..., Any]] = {}
 _unregistered: list[Callable[..., Any]] = []
@@ -66,7 +68,7 @@ def kernel(source: Function) -> Function:
         if _thread.interpreting:
             return source(*arguments)
         if machine_code is None:
-            if not (_Engine.compiled or _worth_compiling(arguments)):
+            if not (_Engine.compiled or _worth_compiling(source, arguments)):
                 return _interpret(source, arguments)
             machine_code = _compile(source)
         try:
@@ -106,8 +108,17 @@ def _interpret(source: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     return result
 
 
-def _worth_compiling(arguments: tuple[Any, ...]) -> bool:
-    return _Engine.interpreted_seconds > PATIENCE_SECONDS or _longest(arguments) > LARGE_ARRAY
+def _worth_compiling(source: Callable[..., Any], arguments: tuple[Any, ...]) -> bool:
+    spent = _Engine.interpreted_seconds
+    if spent > FIRST_PATIENCE_SECONDS or _longest(arguments) > LARGE_ARRAY:
+        return True
+    return spent > PATIENCE_SECONDS and _is_cached(source)
+
+
+@functools.cache
+def _is_cached(source: Callable[..., Any]) -> bool:
+    folder = _cache_folder(source)
+    return folder is not None and any(folder.glob("*/*.nbi"))
 
 
 def _longest(argument: Any) -> int:
@@ -127,10 +138,13 @@ def _compile(source: Callable[..., Any]) -> Callable[..., Any]:
         overload(function, jit_options=options, strict=False)(_returning(_sources[function]))
 
     folder = _cache_folder(source)
-    if not _Engine.announced and not (folder and any(folder.glob("*/*.nbi"))):
+    if not _Engine.announced and not _is_cached(source):
         _Engine.announced = True
         if sys.stderr is not None:
-            print("comstat: compiling its kernel, which happens once ...", file=sys.stderr)
+            print(
+                "comstat: compiling its kernel, which happens once for each part ...",
+                file=sys.stderr,
+            )
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder or "")
     try:

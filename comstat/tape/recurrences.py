@@ -177,3 +177,20 @@ def compose(code: Code, coefficients: Numbers, series: Numbers) -> None:
         for i in range(code.inputs):
             series[k, i] = coefficients[i, k]
         complete_order(code, plan, series[k])
+        if k == 1 and _mark_infinite_slopes(code, plan, series[1]):
+            complete_order(code, plan, series[1])
+
+
+@inner
+def _mark_infinite_slopes(code: Code, plan: Plan, slopes: Numbers) -> bool:
+    """A root whose base leaves 0 has no first derivative."""
+    found = False
+    for at in range(plan.regular, len(plan.node)):
+        node = plan.node[at]
+        if (
+            code.rule[node] == REAL_POWER
+            and slopes[plan.first[at]] != 0
+            and _exponent(code, node).real < 1
+        ):
+            plan.lower_terms[node], found = np.nan, True
+    return found
