@@ -94,6 +94,8 @@ EVENTS = {
     "corner at zero": (lambda a, x: [x - cs.sin(a)], [0], X, (-1, 1), lambda: [0]),
     "corner with no slope": (lambda a, x: [x - (a * a - 2) ** 3], [0], X, (1, 2),
                              lambda: [sqrt(2)]),
+    "exit with a root cost": (lambda a, x: [1 + cs.sqrt(x) - a * a / 2], [1], X, (2, 0),
+                              lambda: [sqrt(2)]),
     "tie": (lambda a, x, y: [x - a * a + 2, y - a**4 + 4], [0, 0], {"x": POSITIVE, "y": POSITIVE},
             (1, 2), lambda: [sqrt(2)] * 2),
     "upper bound": (lambda a, x: [x - cs.exp(a)], [1], {"x": (0, 2.1)}, (0, 1),
@@ -166,6 +168,25 @@ def test_slopes_at_a_branch_point_and_along_its_branches():
         assert agree(table["a"][0], mpmath.log(2))
         assert agree(table["x"], [2] * len(table["x"]))
     assert len(path.branches) == 2
+
+
+def test_the_side_branches_of_a_pitchfork():
+    model = small(lambda a, x: [x**3 + (a * a - 2) * x], [0], a=1)
+    branches = model.trace("a", to=2, branches=True, digits=DIGITS).branches
+    assert agree([branch.table(2)["a"] for branch in branches], [[sqrt(2), 1]] * 2)
+    assert agree(sorted(branch.at(1.1)["x"] for branch in branches)[1], sqrt(mpf("0.79")))
+
+
+def test_the_end_at_a_jump():
+    model = small(lambda a, x: [x - cs.where(a * a > 0.5, 2, 1)], [1])
+    assert agree(model.trace("a", to=1, digits=DIGITS).table(2)["a"][-1], sqrt(0.5))
+
+
+def test_events_that_floats_cannot_tell_apart_are_owned_up_to():
+    bounds = {"x": POSITIVE, "y": POSITIVE}
+    model = small(lambda a, x, y: [x - 3 * a + 1, y - a + 0.3333333333333333], [0, 0], bounds)
+    with pytest.warns(cs.ModelWarning, match="fewer than 50 right digits"):
+        model.trace("a", to=1, digits=DIGITS).table(2)
 
 
 def test_slopes_on_both_sides_of_a_kink():

@@ -41,23 +41,20 @@ def zero_of_rows(patch: Patch, rows: Ints) -> Refined:
     refiner = patch.refiner
     nodes = [refiner.node(row) for row in rows.tolist()]
     found = zero_of(patch, lambda z: patch.values(z)[nodes[0]])
-    if max(abs(patch.values(found.z)[nodes]) / patch.near.weight[rows]) > refiner.enough:
+    if max(abs(patch.values(found.z)[nodes]) / patch.near.weight[rows]) > 1e3 * refiner.enough:
         refiner.doubt("An event is too near another for floats to tell them apart")
     return found
 
 
-def branch_point(patch: Patch, direction: Floats, weight: Floats) -> Refined:
-    """Close in from both sides, never so near that the other path could capture a point.
-
-    `weight` has the rows' sizes at a regular point, for here they may vanish.
-    """
+def branch_point(patch: Patch, direction: Floats) -> Refined:
+    """Close in from both sides, never so near that the other path could capture a point."""
     refiner, (driver,) = patch.refiner, patch.held
     centre, reach = precise(patch.near.z), mpmath.mpf(1e-6)
     unit, tangent = patch.scale[driver], precise(direction / direction[driver])
     while True:
         move = tangent * reach * unit
         left, right = (patch.point(z, exactly=True) for z in (centre - move, centre + move))
-        share = _share_to_zero(*(_nearness(patch, z, weight) for z in (left, right)))
+        share = _share_to_zero(*(_nearness(patch, z) for z in (left, right)))
         centre, tangent = left + (right - left) * share, (right - left) / (2 * reach * unit)
         if reach**1.5 < refiner.enough:  # the error of both is near the square of the reach
             break
@@ -74,10 +71,10 @@ def _share_to_zero(left: Any, right: Any) -> Any:
     return left / (left - right) if left != right else mpmath.nan
 
 
-def _nearness(patch: Patch, z: Numbers, weight: Floats) -> Any:
+def _nearness(patch: Patch, z: Numbers) -> Any:
     """A number that passes through zero with the bordered Jacobian's least singular value."""
     factors, active = patch.exact_factors(z), patch.basis.active
     right_side = np.zeros(len(factors.order), object)
-    right_side[: len(active)] = mixture(len(active)) * weight[active].clip(1e-100)
+    right_side[: len(active)] = mixture(len(active)) * patch.near.weight[active].clip(1e-100)
     response = solve(factors, right_side)[: len(z)] / patch.scale @ mixture(len(z))
     return 1 / response if response else mpmath.nan

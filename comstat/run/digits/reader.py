@@ -1,6 +1,7 @@
 """Reading a path's rows as mpmath numbers."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import mpmath
@@ -93,22 +94,27 @@ class PreciseReader(Reader):
 
     def _plain_row(self, row: Row) -> Refined:
         path, place = self.path, row.place
-        at_edge = place == path.last and path.status == "domain"
-        if at_edge and len(rows := self._arriving_rows(place)):
+        at_edge = place == path.last and path.status in ("domain", "singular")
+        if at_edge and len(rows := self._zero_rows(place)):
             return events.zero_of_rows(self._patch(place), rows)
         if row.grid != OFF_GRID:
             patch = self._patch(place, self.system.inputs - 1)
             return patch.refined(precise([*patch.near.z[:-1], to_multiprecision(row.exact)]))
-        if place == Place(0, 0.0):  # only a branch begins off the grid
-            return self._branch_point(place)
         patch = self._patch(place)
         return patch.refined(patch.near.z)
 
     def _event(self, marks: list[Mark]) -> Refined:
         kinds, place = {mark.kind: mark for mark in marks}, marks[0].place
-        arrival = self.path.before(place)
-        if arrival != place and len(rows := self._arriving_rows(arrival)):
-            return events.zero_of_rows(self._patch(arrival), rows)
+        at_junction = self.path.before(place) != place
+        sides = [self.slope_place(Row(place, marks[0].at), before) for before in (True, False)]
+        # One side may have an infinite slope here, as a square root has at 0.
+        ways = [
+            partial(events.zero_of_rows, self._patch(side), rows)
+            for side in sides
+            if at_junction and len(rows := self._zero_rows(side))
+        ]
+        if ways:
+            return self.refiner.surest(ways)
         if "branch" in kinds:
             return self._branch_point(kinds["branch"].place)
         patch = self._patch(place)
@@ -124,18 +130,21 @@ class PreciseReader(Reader):
 
     def _branch_point(self, place: Place) -> Refined:
         direction = self.path.series_at(place)[: self.system.inputs, 1]
-        return events.branch_point(self._patch(place), direction, self._regular_weight(place))
+        near = replace(self._near(place), weight=self._regular_weight(place))
+        driver = int(np.abs(direction / near.scale[: len(direction)]).argmax())
+        basis = self.path.basis(self.path.pieces[place.piece].leg)
+        return events.branch_point(Patch(self.refiner, near, basis, driver), direction)
 
-    def _arriving_rows(self, place: Place) -> Ints:
-        """The watched rows that reach zero here, the steepest first."""
-        here, earlier = (
-            np.abs(relative(self._near(Place(place.piece, s)))) for s in (place.s, place.s / 2)
-        )
+    def _zero_rows(self, place: Place) -> Ints:
+        """The watched rows that are zero at this end of a piece alone, the steepest first."""
+        middle = Place(place.piece, self.path.pieces[place.piece].end / 2)
+        here, away = (np.abs(relative(self._near(at))) for at in (place, middle))
         is_watched = self.path.basis(self.path.pieces[place.piece].leg).sense != 0
-        falls = np.where(is_watched & (here < 1e-9), earlier - here, 0)
+        falls = np.where(is_watched & (here < 1e-9), away - here, 0)
         return np.argsort(-falls)[: (falls > 1e-13).sum()]
 
     def _regular_weight(self, place: Place) -> Floats:
+        """The rows' sizes beside a place, for at a singular point they may vanish."""
         piece = self.path.pieces[place.piece]
         ends = (self._near(Place(place.piece, s)).weight for s in (0.0, piece.end))
         weight: Floats = np.fmax(*ends)

@@ -1,6 +1,6 @@
 """Newton's method in mpmath, from a solution in floats."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -42,6 +42,8 @@ class Refiner:
 
     def __init__(self, system: System, digits: int) -> None:
         self.rough, self.digits = system, digits
+        self._doubts: set[str] = set()
+        self._on_trial: list[str] | None = None
         with self.precision():
             self.system = System(system.problem, system.moving, object)
             self.tolerance = mpmath.mpf(10) ** -(2 * digits + 15)
@@ -77,8 +79,24 @@ class Refiner:
         with self.precision():
             return patch.refined(near.z).values()
 
+    def surest(self, ways: Sequence[Callable[[], "Refined"]]) -> "Refined":
+        """The result of the first way that raises no doubt, or else of the last."""
+        for way in ways[:-1]:
+            self._on_trial = doubts = list[str]()
+            try:
+                found = way()
+            finally:
+                self._on_trial = None
+            if not doubts:
+                return found
+        return ways[-1]()
+
     def doubt(self, what: str) -> None:
-        warn(f"{what}, so it may have fewer than {self.digits} right digits.")
+        if self._on_trial is not None:
+            self._on_trial.append(what)
+        elif what not in self._doubts:
+            self._doubts.add(what)
+            warn(f"{what}, so it may have fewer than {self.digits} right digits.")
 
 
 class Patch:
