@@ -109,6 +109,7 @@ DEFINED = {
         lambda a: sum((a - 1) ** k for k in range(4)),
     ),
     "root of a constant 0": (lambda a: a + cs.sqrt(0 * a) + (0 * a) ** 0.3, lambda a: a),
+    "root of a side that is 0": (lambda a: a + cs.sqrt(cs.maximum(a - 9, 0)), lambda a: a),
     "0 to a moving power": (lambda a: a + 0**a, lambda a: a),
     "unused side": (lambda a: cs.where(a > 0, a * a, cs.log(-a) / (a - a)), lambda a: a * a),
     "zero share": (
@@ -138,6 +139,11 @@ def test_values_that_are_defined(kind, method):
     assert table["slope"] == pytest.approx(slopes, abs=1e-6)
     assert table["dy/da"] == pytest.approx(slopes, abs=1e-6)
     assert table["curvature"] == pytest.approx(table["dslope/da"], abs=1e-6)
+
+
+def test_a_price_index_from_a_price_of_zero():
+    model = small(lambda a, x: [cs.ces([x, 2], [1, 1], 0.9) - 1], [0], {"x": (0, None)})
+    assert model.solve()["x"] == pytest.approx((2 - 2**0.1) ** 10)
 
 
 def test_a_zero_share_may_be_a_parameter_that_moves():

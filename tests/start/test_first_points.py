@@ -115,6 +115,12 @@ def test_a_function_that_cannot_take_complex_numbers_is_refused_by_name(monkeypa
         small(lambda a, x: [1 - sinh(x)], [0]).solve(solver="homotopy")
 
 
+def test_auto_fails_plainly_on_a_function_that_cannot_take_complex_numbers():
+    cosh = cs.primitive("my_cosh", math.cosh, lambda u, y: y * cs.tanh(u))
+    with pytest.raises(cs.SolveError, match="e0"):
+        small(lambda a, x: [cosh(x)], [1]).solve()
+
+
 HOPELESS = {
     "a reciprocal": (lambda a, x: [1 / x], [1], X),
     "an exponential": (lambda a, x: [cs.exp(x)], [1], {}),
