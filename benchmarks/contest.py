@@ -67,7 +67,8 @@ def hold(job: Job) -> None:
         low, total, high = np.percentile(np.sum(runs, axis=1), [25, 50, 75]) * 1e3
         spread = f"{low:.4g} to {high:.4g}"
         print(
-            f"  {name:22}{build:10.2f}{run:11.2f}{total:11.2f}{spread:>22}{len(runs):6}{total / 1e3 / ours:9.2f}"
+            f"  {name:22}{build:10.2f}{run:11.2f}{total:11.2f}{spread:>22}"
+            f"{len(runs):6}{total / 1e3 / ours:9.2f}"
         )
 
 
@@ -95,5 +96,6 @@ def _check(job: Job, name: str, answer: Answer, ours: Answer) -> None:
         missed, worst = (gaps.min(axis=0) > 10 * CORNER).sum(), gaps.min(axis=1).max()
         if missed or worst > 10 * CORNER:
             print(
-                f"  {name} misses {missed} of {len(ours.corners)} corners; its worst is off by {worst:.1g}."
+                f"  {name} misses {missed} of {len(ours.corners)} corners; "
+                f"its worst is off by {worst:.1g}."
             )

@@ -31,10 +31,12 @@ def bratu() -> None:
     small, large = (_measured("bratu", points) for points in (9_999, 99_999))
     for points, run in ((9_999, small), (99_999, large)):
         print(
-            f"  {points:7,} points: {run['seconds']:6.2f} s, {run['added']:5.0f} MB, {run['steps']} steps"
+            f"  {points:7,} points: {run['seconds']:6.2f} s, "
+            f"{run['added']:5.0f} MB, {run['steps']} steps"
         )
     print(
-        f"  ratios: time {large['seconds'] / small['seconds']:.1f}, memory {large['added'] / small['added']:.1f}"
+        f"  ratios: time {large['seconds'] / small['seconds']:.1f}, "
+        f"memory {large['added'] / small['added']:.1f}"
     )
 
 
@@ -45,8 +47,10 @@ def many_countries() -> None:
         run = _measured("many_countries", size)
         each.append(run["seconds"] / run["corners"])
         print(
-            f"  size {size}: solved in {run['solving']:.1f} s; {run['corners']:,} corners in {run['seconds']:.1f} s, "
-            f"{1e3 * each[-1]:.1f} ms each; {run['factorisations']:,} factorisations; peak {run['peak']:.0f} MB"
+            f"  size {size}: solved in {run['solving']:.1f} s; "
+            f"{run['corners']:,} corners in {run['seconds']:.1f} s, "
+            f"{1e3 * each[-1]:.1f} ms each; {run['factorisations']:,} factorisations; "
+            f"peak {run['peak']:.0f} MB"
         )
     print(f"  ratio of the time for each corner: {each[1] / each[0]:.1f}")
 
@@ -67,7 +71,8 @@ def start_up() -> None:
     for name, runs in times.items():
         low, middle, high = np.percentile(runs, [25, 50, 75])
         print(
-            f"  {name:28}{1e3 * middle:6.0f} ms ({1e3 * low:.0f} to {1e3 * high:.0f}), ratio {middle / base:.2f}"
+            f"  {name:28}{1e3 * middle:6.0f} ms ({1e3 * low:.0f} to {1e3 * high:.0f}), "
+            f"ratio {middle / base:.2f}"
         )
 
 

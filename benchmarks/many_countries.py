@@ -1,6 +1,7 @@
 """The many-countries case at size 5, with every corner."""
 
 import warnings
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -19,7 +20,7 @@ ACTIVITIES = 9 * COUNTRIES
 def equations(x, tau):
     """In the case's order of variables, for floats and for CasADi's symbols alike."""
     ends = np.cumsum([0, *[3 * COUNTRIES] * 4, *[COUNTRIES] * 5])
-    X, E, M, p, w, r, U, pu, income = (x[a:b] for a, b in zip(ends, ends[1:], strict=False))
+    X, E, M, p, w, r, U, pu, income = (x[a:b] for a, b in pairwise(ends))
     P = [x[-2], 1, x[-1]]
     rows = {name: [] for name in ("X", "E", "M", "p", "w", "r", "U", "pu", "I")}
     world = [0, 0, 0]
@@ -83,7 +84,7 @@ def job() -> Job:
 
 
 def _semismooth_newton(n):
-    """CasADi's own Newton fails where a price level is not unique, so this one adds a proximal term."""
+    """With a proximal term, since the Jacobian is singular where a price level is not unique."""
     import casadi
 
     x, tau, shift = casadi.SX.sym("x", n), casadi.SX.sym("tau"), casadi.SX.sym("shift")

@@ -1,5 +1,7 @@
 """The usual ways to get a path: solve again at each value of a grid, and bisect for the corners."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.optimize import root
 
@@ -42,7 +44,7 @@ def warm_started(solve, first, grid) -> Answer:
 def with_corners(answer: Answer, grid, solve, regime) -> Answer:
     """Bisect wherever two neighbours differ in regime, until each corner is held to CORNER."""
     points = [(at, row, regime(row, at)) for at, row in zip(grid, answer.rows, strict=True)]
-    pending = list(zip(points, points[1:], strict=False))
+    pending = list(pairwise(points))
     while pending:
         low, high = pending.pop()
         if (low[2] == high[2]).all():

@@ -1,4 +1,4 @@
-"""Alvarez and Lucas's world economy, with every tariff cut to zero. All start from one calibration."""
+"""Alvarez and Lucas's world economy, with every tariff cut to zero from one calibration."""
 
 import tempfile
 from dataclasses import dataclass

@@ -18,7 +18,7 @@ KINDS = ("regular", "integer", "monotone", "indefinite", "nonlinear")
 
 @dataclass
 class Case:
-    """F(x, a) = M·x + q + a·d + cubic·x³ + wave·sin(3a), between `lower` and `upper`, for a in 0…1."""
+    """F(x, a) = M·x + q + a·d + cubic·x³ + wave·sin(3a), with bounds, for a in 0…1."""
 
     kind: str
     M: np.ndarray
@@ -77,7 +77,7 @@ class Case:
         return next(x for r in self.regimes() if (x := self.solution_in(r, a)) is not None)
 
     def is_solvable(self, a):
-        """For a monotone linear problem, a solution exists if the conditions on signs can be met."""
+        """A monotone linear problem has a solution if the conditions on signs can be met."""
         signs = np.where(np.isinf(self.upper), -1.0, 0.0), np.where(np.isinf(self.lower), 1.0, 0.0)
         rows = np.vstack([s[:, None] * self.M for s in signs])
         limits = np.concatenate([-s * (self.q + a * self.d) for s in signs])

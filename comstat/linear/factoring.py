@@ -108,7 +108,7 @@ def skipped(factors: Factors) -> tuple[Ints, Ints]:
 
 
 def log_determinant(factors: Factors) -> tuple[int, float]:
-    """The sign and log₁₀ of the unscaled determinant, with the skipped rows and columns left out."""
+    """The sign and log₁₀ of the unscaled determinant, without the skipped rows and columns."""
     used = factors.diagonal != 0
     parts = [factors.diagonal[used], 1 / factors.slot_scale[factors.pivot[used]]]
     parts.append(1 / factors.column_scale[factors.order[used]])
@@ -128,7 +128,7 @@ def _column_order(row_start: Ints, entry_column: Ints, size: int, core: Ints) ->
     rows = sparse.csr_array(
         (np.ones(len(entry_column)), entry_column.astype(int), row_start.astype(int)), shape
     )[core]
-    rows.resize((size, size))
+    rows = sparse.vstack([rows, sparse.csr_array((size - len(core), size))], "csr")
     # The factorisation needs a full diagonal, and a matching keeps it from adding entries.
     matched = sparse.csgraph.maximum_bipartite_matching(rows, perm_type="row")
     matched[matched < 0] = np.setdiff1d(np.arange(size), matched)

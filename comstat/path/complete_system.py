@@ -91,7 +91,7 @@ class CompleteSystem:
         self.start = np.concatenate([point.z[:-1], np.linalg.inv(jacobian).ravel(), [1.0]])
 
     def renormalised(self, state: Numbers) -> Numbers:
-        """The state with δ = 1 again. The equations are homogeneous in A and δ, so this is exact."""
+        """The state with δ = 1 again; exact, as the equations are homogeneous in A and δ."""
         delta = float(state[-1])
         self.scales = replace(self.scales, log_factor=self.scales.log_factor + math.log(delta))
         return np.concatenate(

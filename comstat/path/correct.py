@@ -20,7 +20,7 @@ def settle(
     most_steps: int = 8,
     rank_tolerance: float = RANK_TOLERANCE,
 ) -> Point | None:
-    """The point near this one at which the active rows vanish and the borders meet their targets."""
+    """The point nearby at which the active rows vanish and the borders meet their targets."""
     rows = np.concatenate([basis.active, borders])
     wanted = np.concatenate([np.zeros(system.unknowns), targets])
     right_side = np.zeros(system.size)

@@ -1,4 +1,4 @@
-"""How a path ends: at either end of its interval, at infinity, or by meeting itself."""
+"""How a path ends: at either end of its interval, or by meeting itself."""
 
 from dataclasses import dataclass
 
@@ -54,58 +54,6 @@ def find_exit(
                 return AT_END, high
         low = high
     return INSIDE, stop
-
-
-class Runaway:
-    """Notices variables that grow without limit while the parameter stands all but still."""
-
-    def __init__(self, first: Point) -> None:
-        self._sizes = first.peak[:-1].copy()
-        self._near: _Spell | None = None
-        self._still: _Spell | None = None
-        self.growth = 1.0
-
-    def record(self, point: Point, alpha: float) -> None:
-        scale = float(point.scale[len(point.z) - 1])
-        self.growth = float((np.abs(point.z[:-1]) / self._sizes).max())
-        if self._near is None or abs(alpha - self._near.alpha) > 1e-8 * scale:
-            self._near = _Spell(alpha, self.growth)
-        if self._still is None or abs(alpha - self._still.alpha) > 1e-12 * scale:
-            self._still = _Spell(alpha, self.growth)
-        self._near.steps += 1
-        self._still.steps += 1
-
-    def culprit(self, point: Point) -> int:
-        return int((np.abs(point.z[:-1]) / self._sizes).argmax())
-
-    def is_certain(self, vertical: bool, straight: bool) -> bool:
-        """Patience is needed, since a path may stand still for long and then go on."""
-        still = self._still
-        if still and self.growth > (1e4 if straight else 1e8) * max(still.growth, 1.0):
-            return True
-        return bool(still and not vertical and still.steps > 40 and self.explains_stall())
-
-    def has_crept(self, point: Point, end: float) -> bool:
-        """Whether a last step from this point reached the end only by rounding error."""
-        return (
-            abs(end - point.z[-1]) <= 3e-12 * point.scale[len(point.z) - 1]
-            and self.explains_stall()
-        )
-
-    def explains_stall(self) -> bool:
-        """Whether growth went on, step after step, until the numbers gave out."""
-        near = self._near
-        kept_on = near and near.steps >= 3 and self.growth >= 1.05 * max(near.growth, 1.0)
-        return bool(kept_on) or self.growth > 1e250
-
-
-@dataclass
-class _Spell:
-    """The steps since the parameter came close to where it is."""
-
-    alpha: float
-    growth: float
-    steps: int = 0
 
 
 class Loops:

@@ -63,7 +63,7 @@ def _leave_zero(c: Floats, significant: float) -> float:
 
 @inner
 def _first_descent(c: Floats, noise: float, before: float) -> float:
-    """The last zero ahead of the first fall below −noise, or infinity if it is not before `before`."""
+    """The last zero ahead of the first fall below −noise; exact only up to `before`."""
     c[0] += noise
     falls = sign_changes(c, 1.0)
     c[0] -= noise

@@ -38,7 +38,7 @@ def adaptive(equations: CompleteSystem, interval: Interval) -> Iterator[Step]:
             end,
             interval.span / 8,
             rtol=RELATIVE_TOLERANCE,
-            atol=floor,
+            atol=floor,  # type: ignore[arg-type]
         )
         # Scales go stale, so the solver starts again, from its own state, as they change.
         for _ in range(50):

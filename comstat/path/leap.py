@@ -18,7 +18,7 @@ REACH = 2.3
 
 
 def leap(system: System, stretch: Stretch, noise: float) -> Stretch | None:
-    """A Stretch across the zero of a denominator just ahead, if nothing reported has a pole there."""
+    """A Stretch across a denominator's zero just ahead, if nothing reported has a pole there."""
     series, watched = stretch.series, stretch.watched
     below = series[system.code.right[system.code.rule == QUOTIENT], :3]
     ahead = -below[:, 0] / below[:, 1]

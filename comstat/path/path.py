@@ -30,7 +30,7 @@ class Path:
 
     @cached_property
     def arcs(self) -> list[Arc]:
-        arcs = []
+        arcs: list[Arc] = []
         for index, piece in enumerate(self.pieces):
             cuts = [0.0, *(s for s in piece.turns.tolist() if s < piece.end), piece.end]
             values = [value_at(piece.alpha, s) for s in cuts]
@@ -102,7 +102,7 @@ class Path:
         return np.vstack([z, system.compose(z, piece.leg.sides)[system.program.outputs]])
 
     def passages(self, values: Floats) -> Iterator[tuple[Place, int]]:
-        """Each place strictly inside an arc, or at its start, where the parameter has one of the values."""
+        """Each place, the path's end aside, at which the parameter has one of the values."""
         order = np.argsort(values, kind="stable")
         ascending = values[order]
         ends = [arc.start for arc in self.arcs[1:]] + [self.arcs[-1].end]
@@ -136,6 +136,7 @@ class Path:
             if frame.error <= max(1e-13, frame.noise):
                 break
             z = z + frame.correction[: system.inputs]
+        assert frame is not None
         frame.driver = piece.driver
         order, unit = len(piece.alpha) - 1, piece.driver_line[1] / frame.tangent[piece.driver]
         series = np.zeros((len(system.code.op), order + 1), order="F")

@@ -93,6 +93,6 @@ class Mark:
     details: dict[str, Any] = field(default_factory=dict)
     """Further keys of the event, such as `to` and `unique`."""
     condition: Any = None
-    """For `digits`, a function that is zero here; see `PreciseReader`. Corners and folds need none."""
+    """For `digits`, a function that is zero here (see `PreciseReader`), if one is needed."""
     exits: list[Any] = field(default_factory=list)
     """For a branch point, the Frames or Points from which the other paths can be followed."""

@@ -117,7 +117,7 @@ class Recorder:
         system, basis, tangent, driver = self.system, frame.basis, frame.tangent, frame.driver
 
         def hold(move: Floats) -> Floats:
-            return move - move[driver] / tangent[driver] * tangent
+            return move - float(move[driver] / tangent[driver]) * tangent
 
         freedom = Freedom(system, frame.point, basis, flat, frame.matrix, frame.factors, hold)
         movable = np.zeros(system.unknowns, bool)

@@ -91,7 +91,7 @@ def _nearest_zero(series: Floats, watched: Watched) -> float:
 
 @inner
 def _limit(c: Floats, order: int, share: float, floor: float, length: float) -> float:
-    """The length, at most `length`, at which a series' last two terms are small beside its first."""
+    """The length, up to `length`, at which a series' last two terms are small beside its first."""
     for k in range(order - 1, order + 1):
         last = abs(c[k])
         if not last < np.inf:

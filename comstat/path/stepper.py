@@ -50,7 +50,7 @@ class Stretch:
     """Where a root's argument reaches zero."""
     outputs_hold: bool = True
     is_leap: bool = False
-    """Whether it crosses a 0/0, near which its polynomials are better than the tape's own values."""
+    """Whether it crosses a 0/0, near which its polynomials beat the tape's own values."""
     adjoint: Any = None
     """The polynomials of the adjoint and the determinant, if the stepper integrates them."""
 

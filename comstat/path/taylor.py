@@ -152,6 +152,7 @@ class TaylorStepper:
             if abs(frame.slopes[frame.border]) >= 1e-3:
                 break
             driver = frame.driver
+        assert frame is not None
         return frame if frame.tangent[driver] * self.tangent[driver] > 0 else frame.reversed()
 
     def _checked(self, stretch: Stretch, s: float) -> Point | None:

@@ -8,7 +8,8 @@ import numpy as np
 from comstat.path import diagnosis
 from comstat.path.branching import other_paths
 from comstat.path.correct import distance, settle
-from comstat.path.ends import AT_END, INSIDE, Ending, Loops, Runaway, find_exit
+from comstat.path.divergence import Runaway, straighten
+from comstat.path.ends import AT_END, INSIDE, Ending, Loops, find_exit
 from comstat.path.frame import STILL, Frame
 from comstat.path.guards import NO_ROW, first_violation
 from comstat.path.hop import LENGTHS, frame_beyond, hop
@@ -16,7 +17,7 @@ from comstat.path.junction import FORWARD, RETRACING, Junction
 from comstat.path.marks import complete_marks
 from comstat.path.path import Path
 from comstat.path.pieces import Mark, Piece, Place
-from comstat.path.polynomials import crossing, value_at, values_at
+from comstat.path.polynomials import value_at, values_at
 from comstat.path.recorder import Recorder
 from comstat.path.stepper import Advance, Interval, Stepper, Stretch
 from comstat.path.taylor import TaylorStepper
@@ -80,7 +81,10 @@ class Tracer:
             path = self._run(partial(self._leave, junction, frame))
             if self._has_moved or path.status in ("completed", "interrupted"):
                 return path
-            dead_end, self._bridge = dead_end or path, None
+            # Which exit is tried first depends on the order of declarations; the verdict must not.
+            if dead_end is None or dead_end.status == "returned" != path.status:
+                dead_end = path
+            self._bridge = None
             frame = junction.next_exit(basis, self._first.z, NO_ROW)
             if frame is None:
                 break
@@ -132,7 +136,8 @@ class Tracer:
         if (s == 0 and row != NO_ROW) or self._is_retracing(frame, flat):
             return self._turn(row if s == 0 else NO_ROW)
         at_event = row != NO_ROW or s >= stretch.edge
-        vertical = self._straighten(frame, stretch)
+        before = self.path.pieces[-1] if self.path.pieces else None
+        vertical = straighten(frame, stretch, before, self._junction is not None)
         way_out, s = self._find_exit(stretch, s, at_event)
         advance = stepper.accept(stretch, s, at_event or way_out != INSIDE)
         if advance is None:
@@ -146,7 +151,9 @@ class Tracer:
             return Ending("completed" if way_out == AT_END else "returned")
         if row != NO_ROW:
             return self._turn(row)
-        return self._stalled() if at_event else self._check_runaway(stretch)
+        if at_event:
+            return self._stalled()
+        return self._diverged() if self._runaway.is_final(frame, stretch, vertical) else None
 
     def _first_event(self, stretch: Stretch, flat: Flags) -> tuple[float, int]:
         share, row = first_violation(
@@ -154,27 +161,6 @@ class Tracer:
         )
         s = share * stretch.length
         return (s, row) if s <= stretch.edge * (1 - 1e-6) else (stretch.edge, NO_ROW)
-
-    def _straighten(self, frame: Frame, stretch: Stretch) -> bool:
-        """Whether the parameter stands still on a whole leg; if so, clear its rounding error."""
-        last, pieces = self.system.inputs - 1, self.path.pieces
-        if stretch.driver == last or (pieces and not self._junction and not pieces[-1].vertical):
-            return False
-        alpha = stretch.series[last, : stretch.order + 1]
-        moves = np.abs(alpha[1:]) * stretch.length ** np.arange(1, len(alpha))
-        travel = (
-            abs(stretch.series[stretch.driver, 1])
-            * stretch.length
-            / frame.point.scale[stretch.driver]
-        )
-        # Once the variables have grown, the parameter's rounding error has grown with them.
-        growth = 1.0 if self._junction else max(1.0, self._runaway.growth / 100)
-        if moves.max() > 1e-12 * min(travel, 1.0) * frame.point.scale[last] * growth:
-            return False
-        alpha[1:] = 0
-        if pieces and pieces[-1].vertical:
-            alpha[0] = pieces[-1].alpha[0]
-        return True
 
     def _find_exit(self, stretch: Stretch, s: float, at_event: bool) -> tuple[int, float]:
         alpha = stretch.series[self.system.inputs - 1, : stretch.order + 1]
@@ -317,8 +303,9 @@ class Tracer:
             return diagnosis.at_bound(self.system, junction.basis, junction.domain_row)
         return self._rescue(junction.point, junction.basis, junction.arrival)
 
-    def _begin(self, frame: Frame) -> None:
+    def _begin(self, frame: Frame) -> Ending | None:
         self.stepper.begin(frame)
+        return None
 
     def _stalled(self) -> Ending | None:
         stepper, junction = self.stepper, self._junction
@@ -351,57 +338,5 @@ class Tracer:
             self._heading = 1.0 if frame.advance > 0 else -1.0
         return self._begin(frame)
 
-    def _check_runaway(self, stretch: Stretch) -> Ending | None:
-        piece = self.path.pieces[-1]
-        if not (piece.vertical or self._runaway.is_certain(False, False)):
-            return None
-        nodes = np.append(stretch.watched.node, np.arange(self.system.inputs))
-        terms = stretch.series[nodes, 1 : stretch.order + 1] * stretch.length ** np.arange(
-            1, stretch.order + 1
-        )
-        terms /= np.append(
-            stretch.watched.weight, self.stepper.frame.point.scale[: self.system.inputs]
-        )[:, None]
-        bend, rate = np.abs(terms[:, 1:]).max(axis=1), terms[: len(stretch.watched.sense), 0]
-        if not self._runaway.is_certain(
-            piece.vertical, bool(piece.vertical and bend.max() <= 1e-12)
-        ):
-            return None
-        # A row that falls in a straight line will still stop the variables, however far off.
-        falls = -rate * stretch.watched.sense > np.maximum(1e9 * bend[: len(rate)], 1e-11)
-        limits = self.system.upper if stretch.series[stretch.driver, 1] > 0 else self.system.lower
-        is_bounded = np.isfinite(limits[stretch.driver : stretch.driver + 1]).any()
-        return None if falls.any() or is_bounded else self._diverged()
-
     def _diverged(self) -> Ending:
-        point, pieces = self.stepper.point, self.path.pieces
-        culprit, limit = self._runaway.culprit(point), float(point.z[-1])
-        if pieces and pieces[-1].vertical:
-            limit = float(pieces[-1].alpha[0])
-        _drop_tail(pieces, limit, 1e-7 * float(point.scale[self.system.inputs - 1]))
-        if abs(limit) < 1e-12 * self.interval.least_scale:
-            limit = 0.0
-        problem, parameter = self.system.problem, self.system.parameter_name
-        verb = "grows" if point.z[culprit] > 0 else "falls"
-        when = "at" if pieces and pieces[-1].vertical else "as"
-        how = (
-            f"{parameter} = {limit:.8g}" if when == "at" else f"{parameter} approaches {limit:.8g}"
-        )
-        return Ending(
-            "diverged", f"{problem.variables.names[culprit]} {verb} without limit {when} {how}."
-        )
-
-
-def _drop_tail(pieces: list[Piece], limit: float, margin: float) -> None:
-    """End a diverging path while its rows still mean something."""
-    while (
-        len(pieces) > 1
-        and pieces[-2].leg is pieces[-1].leg
-        and abs(pieces[-1].alpha[0] - limit) <= margin
-    ):
-        pieces.pop()
-    if pieces and abs(pieces[-1].alpha[0] - limit) > margin:
-        last = pieces[-1]
-        last.end = crossing(
-            last.alpha, limit + np.sign(last.alpha[0] - limit) * margin, 0.0, last.end
-        )
+        return self._runaway.conclude(self.path, self.stepper.point)

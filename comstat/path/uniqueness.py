@@ -66,7 +66,7 @@ class Freedom:
             group = groups.pop()
             amounts = np.zeros(self.count)
             amounts[group] = 1 + np.sin(group * 1.7) / 2
-            # In a large model a singular basis is taken at its word, whatever bounds are in the way.
+            # In a large model a singular basis is taken at its word, whatever the bounds.
             trusted = len(group) and not thorough and group[0] >= len(self.slots)
             if trusted or (len(group) and self._keeps_conditions(amounts)):
                 found.append(amounts)
@@ -85,7 +85,7 @@ class Freedom:
     def moving(self, amounts: Floats) -> Flags:
         """The variables that move in a direction."""
         size = np.abs(self._move(amounts) / self.point.scale)[: self.system.unknowns]
-        return size > MOVES * size.max()
+        return np.asarray(size > MOVES * size.max())
 
     def probe(self, amounts: Floats) -> Flags | None:
         """The outputs that change along a direction, or None if it leaves the solutions."""
@@ -113,7 +113,8 @@ class Freedom:
             return None
         with np.errstate(invalid="ignore"):
             after = value[system.program.outputs]
-            return np.abs(after - before) > 1e-9 * (np.abs(after) + np.abs(before)) + 1e-13
+            noise = 1e-9 * (np.abs(after) + np.abs(before)) + 1e-13
+            return np.asarray(np.abs(after - before) > noise)
 
     def singles(self, amounts: Floats) -> list[Floats]:
         levers = np.flatnonzero(amounts)
@@ -197,7 +198,7 @@ def _complementary_rays(rises: Floats, misses: Floats, own: Ints) -> list[Floats
         aim = aims.pop() if aims else None
         cost = -np.append(unused if aim is None else aim, np.zeros(pairs))
         result = milp(
-            cost, integrality=integral, bounds=bounds, constraints=[c for c in limits if c.A.size]
+            cost, integrality=integral, bounds=bounds, constraints=[c for c in limits if len(c.lb)]
         )
         if result.x is not None and result.fun < -1e-3:
             rays.append(np.where(np.abs(result.x[:levers]) > 1e-7, result.x[:levers], 0.0))

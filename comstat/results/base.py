@@ -34,7 +34,7 @@ class Result:
 
 
 def plain(number: Any, digits: int | None = None) -> float | str | None:
-    """A number for JSON: None if it is not finite, and a string if it has more digits than a float."""
+    """A number for JSON: None if it is not finite, and a string under `digits`."""
     if digits is None:
         return float(number) + 0.0 if math.isfinite(number) else None
     import mpmath

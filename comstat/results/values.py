@@ -14,7 +14,7 @@ class UnknownNameError(ModelError, KeyError):
 
 
 class Values(Mapping[str, Any]):
-    """A number for each element: `values["k"]` and `values["w[Japan]"]`; `values["w"]` is an array."""
+    """`values["k"]` and `values["w[Japan]"]` are numbers; `values["w"]` is an array."""
 
     def __init__(self, names: Group, numbers: Numbers) -> None:
         self._names, self._numbers = names, numbers

@@ -5,6 +5,8 @@ from another point of it. So solve just beyond the face, and come back to it in 
 straight line to the point found consists of solutions, it is a vertical stretch of the path.
 """
 
+from functools import partial
+
 import numpy as np
 
 from comstat.path.correct import distance, settle
@@ -24,8 +26,8 @@ def bridge(system: System, point: Point, heading: float) -> tuple[Point, Basis] 
     for share in BEYOND:
         z = point.z.copy()
         z[-1] += heading * share * point.scale[system.inputs - 1]
-        for solver in (lambda: newton(system, z, 20), lambda: interior(system, z)):  # noqa: B023
-            beyond = solver()
+        for solver in (partial(newton, most_iterations=20), interior):
+            beyond = solver(system, z)
             if beyond.basis is None or distance(point, beyond.point.z) > FARTHEST:
                 continue
             start = system.linearise(beyond.point.z, point, beyond.basis.sides)

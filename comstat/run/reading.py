@@ -48,12 +48,12 @@ class Reader:
         self.columns = reported_rows(self.system)
 
     def values(self, row: Row) -> Numbers:
-        return self.table([row], np.arange(self.system.inputs + len(self.system.program.outputs)))[
-            0
-        ]
+        return self.table(
+            [row], np.arange(self.system.inputs + len(self.system.program.outputs))
+        ).ravel()
 
     def table(self, rows: list[Row], wanted: Ints) -> Numbers:
-        """Some elements of `values`, for many rows. This is the loop that a long table spends its time in."""
+        """Some elements of `values`, for many rows at once."""
         path, system = self.path, self.system
         table, done = np.empty((len(rows), len(wanted))), 0
         needs_outputs = wanted.max(initial=0) >= system.inputs
@@ -104,7 +104,7 @@ class Reader:
             ] = 0
         if piece.leg.not_unique:
             slopes[spread_flags(system, piece.leg.not_unique.get())] = np.nan
-        return slopes + 0
+        return np.asarray(slopes + 0)
 
     def determinant(self, row: Row) -> Any:
         piece = self.path.pieces[row.place.piece]

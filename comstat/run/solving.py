@@ -66,9 +66,7 @@ def reach(
             )
             if attempt.solved:
                 return counted(attempt, iterations)
-            warn(
-                "The solution followed from the benchmark fails at the given values; solving afresh."
-            )
+            warn("The solution followed from the benchmark fails here; solving afresh.")
     return first_point(system, z, how.solver, how.method)
 
 
@@ -102,7 +100,8 @@ def _arrival(path: Path, names: str) -> Floats | None:
     if path.status != "completed":
         reason = "folds back" if path.status == "returned" else f"ends {path.status}"
         warn(
-            f"{way} {reason}, and does not get there. Solving there afresh, perhaps on another branch."
+            f"{way} {reason}, and does not get there. "
+            "Solving there afresh, perhaps on another branch."
         )
         return None
     if any(mark.kind == "fold" for mark in path.marks):
@@ -113,7 +112,7 @@ def _arrival(path: Path, names: str) -> Floats | None:
 def moving_system(
     problem: Problem, targets: Mapping[int, Any], together: bool = False
 ) -> tuple[System, Interval]:
-    """The System of a path to the targets. Several move together, as `progress` goes from 0 to 1."""
+    """The System of a path to the targets. Several move as `progress` goes from 0 to 1."""
     if len(targets) == 1 and not together:
         return System(problem, np.array(list(targets), np.int64)), _interval(problem, targets)
     problem = problem.towards(targets)

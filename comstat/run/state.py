@@ -45,7 +45,7 @@ class State:
 
 def zero_rows(point: Point, basis: Basis) -> Flags:
     with np.errstate(invalid="ignore"):
-        return (basis.sense != 0) & (np.abs(relative(point)) <= TIE)
+        return np.asarray((basis.sense != 0) & (np.abs(relative(point)) <= TIE))
 
 
 @np.errstate(all="ignore")

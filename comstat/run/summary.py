@@ -27,15 +27,24 @@ def message(run: Run) -> str:
         return run.cause
     first, last = path.parameter_at(Place(0, 0.0)), path.parameter_at(path.last)
     if run.is_branch and run.status in ("completed", "returned"):
-        return f"This branch leaves its branch point at {name} = {first:.10g}, and reaches {last:.10g}."
+        return f"This branch runs from its branch point at {name} = {first:.10g} to {last:.10g}."
     if run.status == "completed":
         return f"Traced {name} from {first:.10g} to {last:.10g}{_passing(run)}."
+    if run.status == "returned" and all(
+        abs(arc.end - first) <= path.resolution(first) for arc in path.arcs
+    ):
+        return (
+            f"The path starts at a fold: from {name} = {first:.10g} it only goes away from "
+            f"{run.interval.end:.10g}. To look for a solution there, solve with other "
+            "--start values."
+        )
     if run.status == "returned":
         farthest = max((arc.end for arc in path.arcs), key=lambda at: abs(at - first))
         fastest = int(np.abs((path.z_at(path.last) - path.first.z) / path.first.peak)[:-1].argmax())
         return (
-            f"The path folds at {name} = {farthest:.10g} and comes back to {first:.10g}, with another "
-            f"value of {run.system.problem.variables.names[fastest]}. It never reaches {run.interval.end:.10g}: "
+            f"The path folds at {name} = {farthest:.10g} and comes back to {first:.10g}, "
+            f"with another value of {run.system.problem.variables.names[fastest]}. "
+            f"It never reaches {run.interval.end:.10g}: "
             "to look for a solution there, solve with other --start values."
         )
     advice = ""
@@ -117,7 +126,8 @@ class Regimes(Sequence[Any]):
 def regimes(run: Run, rows: list[Row]) -> tuple[list[int], Regimes]:
     """The number of each row's regime, and the regimes in the order in which they first hold."""
     numbers: dict[bytes, int] = {}
-    distinct, of_rows = [], []
+    distinct: list[Packed] = []
+    of_rows = []
     for row in rows if run.path else []:
         assert run.path is not None
         regime = run.path.pieces[row.place.piece].leg.regime

@@ -40,6 +40,7 @@ def broken(system: System, z: Floats, tolerance: float = TOLERANCE) -> dict[str,
 def complaint(failures: dict[str, float], where: str = "") -> str:
     worst = max(failures.values(), key=abs)
     return (
-        f"The equation {listing(failures)}, dropped for the numeraire, misses by {worst:.3g}{where}: the "
-        "model breaks Walras' law. Look for income that is not spent, or spending that nobody earns."
+        f"The equation {listing(failures)}, dropped for the numeraire, misses by "
+        f"{worst:.3g}{where}: the model breaks Walras' law. "
+        "Look for income that is not spent, or spending that nobody earns."
     )

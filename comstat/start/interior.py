@@ -128,7 +128,7 @@ class _State:
         return False
 
     def _spread_out(self, gaps: Floats, step: _Step) -> bool:
-        """Start again farther from the bounds: steps are short while the solution lies beyond the start."""
+        """Start farther from the bounds: steps are short while the solution lies beyond."""
         system, z = self.system, self.point.z.copy()
         wanted = np.abs(np.append(gaps + step.gaps, self.slacks + step.slacks))[
             np.tile(self.paired, 2)

@@ -38,7 +38,9 @@ def newton(system: System, z: Floats, most_iterations: int = MOST_ITERATIONS) ->
         if largest == 0:
             break
         for shift in (0.0, largest, 30 * largest)[: 3 if len(system.bounded) else 1]:
-            step = combined_solver(system, point, coefficients, shift * system.switches)(-misses)
+            step = combined_solver(
+                system, point, coefficients, np.where(system.switches, shift, 0.0)
+            )(-misses)
             found = _line_search(system, point, step, float(misses @ misses))
             if found and (found[1] > 1e-3 or shift):
                 break

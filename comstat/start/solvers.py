@@ -145,8 +145,9 @@ def explain(system: System, attempt: Attempt) -> str:
     if len(stuck) and misses[slot] >= 1e-9:
         variables = listing(system.problem.variables.named(stuck))
         return (
-            f"No solution was found: the equation {name} misses most, with {variables} on a bound that "
-            "only limits the domain. If an equation should give way there, write it as an inequality "
+            f"No solution was found: the equation {name} misses most, with {variables} on a "
+            "bound that only limits the domain. If an equation should give way there, write it "
+            "as an inequality "
             "or in the bare form, with complements=."
         )
     if misses[slot] < 1e-9:

@@ -34,7 +34,7 @@ class Basis:
 
     @classmethod
     def nearest(cls, system: System, point: Point) -> "Basis":
-        """Hold each variable whose gap is smaller than its equation's slack, in their own scales."""
+        """Hold each variable whose gap is smaller than its slack, each in its own scale."""
         held = _nearest(relative(point), system.lower_row, system.upper_row, system.switches)
         return cls(system, held, point.sides)
 

@@ -232,7 +232,7 @@ class System:
         return dense_rows(self.pattern, point.jacobian, rows, self.inputs)
 
     def equation_name(self, slot: int) -> str:
-        return self.problem.equations.names[self.equation_at[slot]]
+        return self.problem.equations.names[int(self.equation_at[slot])]
 
 
 def dense_rows(pattern: Pattern, jacobian: Jacobian, rows: Ints, inputs: int) -> Numbers:
@@ -248,7 +248,7 @@ def dense_rows(pattern: Pattern, jacobian: Jacobian, rows: Ints, inputs: int) ->
             definitions[i, :inputs] -= (
                 definitions[i, inputs : inputs + i] @ definitions[:i, :inputs]
             )
-    return asked[:, :inputs] - asked[:, inputs:] @ definitions[:, :inputs]
+    return np.asarray(asked[:, :inputs] - asked[:, inputs:] @ definitions[:, :inputs])
 
 
 @kernel

@@ -22,7 +22,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 LARGE_ARRAY = 3000
 PATIENCE_SECONDS = 0.4
-FIRST_PATIENCE_SECONDS = 4.0
+FIRST_PATIENCE_SECONDS = 6.0
 """While nothing is cached, since compiling takes far longer than loading."""
 
 _sources: dict[Callable[..., Any], Callable[..., Any]] = {}
@@ -101,10 +101,10 @@ def always_compile() -> None:
 
 
 def _interpret(source: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-    began = time.perf_counter()
+    began = time.thread_time()
     with interpreted():
         result = source(*arguments)
-    _Engine.interpreted_seconds += time.perf_counter() - began
+    _Engine.interpreted_seconds += time.thread_time() - began
     return result
 
 

@@ -126,7 +126,7 @@ def find_slopes(code: Code) -> None:
             exponent = b if op == FIXED_POWER else one / 2
             whole = 0 < exponent.real <= 64 and exponent == int(exponent.real)
             rule = WHOLE_POWER if whole else REAL_POWER
-            # An infinite slope at 0 is left out: it matters only if the base moves (see `recurrences`).
+            # An infinite slope at 0 matters only if the base moves (see `recurrences`).
             by_left = exponent * y / a if a != 0 else one if exponent == 1 else zero
         elif op == NEGATE:
             by_left = -one

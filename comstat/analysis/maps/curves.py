@@ -226,7 +226,7 @@ def _sampled(path: Path) -> tuple[list[Place], Floats]:
         bend = np.hypot(*np.diff(coarse, 2, axis=0).T).max() / 8
         chord = np.hypot(*np.diff(coarse, axis=0).T).max()
         count = int(8 * max(np.sqrt(bend / SAG), chord / LONGEST_CHORD)) + 1
-        turns = sign_changes(derivative(shares[1]), piece.end) if bend > 1e-12 else []
+        turns = sign_changes(derivative(shares[1]), piece.end) if bend > 1e-12 else np.zeros(0)
         s = np.linspace(0, piece.end, count + 1)[: None if index == len(path.pieces) - 1 else -1]
         s = np.union1d(s, [turn for turn in [*piece.turns, *turns] if turn < piece.end])
         places += [Place(index, value) for value in s.tolist()]

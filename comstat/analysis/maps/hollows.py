@@ -45,8 +45,8 @@ def _heights(net: Net, levels: list[Floats]) -> Floats:
     heights = np.full(
         (len(levels[0]), len(levels[1]), max(map(len, found.values()), default=0)), np.nan
     )
-    for cell, rows in found.items():
-        heights[cell][: len(rows)] = rows
+    for place, lowest in found.items():
+        heights[place][: len(lowest)] = lowest
     return heights
 
 
@@ -73,4 +73,5 @@ def _bottoms(heights: Floats, levels: list[Floats]) -> Iterator[tuple[float, flo
             bottom = np.linalg.solve([[c[3], c[4]], [c[4], c[5]]], -c[1:3])
             depth = float(c[0] + c[1:3] @ bottom / 2)
             if depth < DEEP and ((bottom > 0) & (bottom < 1)).all():
-                yield depth, *(low + size * bottom).tolist()
+                x, y = (low + size * bottom).tolist()
+                yield depth, x, y

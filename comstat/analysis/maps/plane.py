@@ -83,7 +83,7 @@ class Ring:
 
     def spot(self, t: float) -> Floats:
         angle = self._first_angle + t
-        return self.centre + self.radius * np.array([math.cos(angle), math.sin(angle)])
+        return np.asarray(self.centre + self.radius * np.array([math.cos(angle), math.sin(angle)]))
 
     def t_across(self, distance: float) -> float:
         return 2 * math.asin(min(distance / self.radius / 2, 1.0))

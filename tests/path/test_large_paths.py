@@ -1,0 +1,54 @@
+"""The many-countries case: faces of solutions, ties, bounded work and bounded memory."""
+
+import numpy as np
+import pytest
+
+import comstat as cs
+from comstat.path import recorder
+
+pytestmark = pytest.mark.filterwarnings("ignore::comstat.errors.ModelWarning")
+
+# From independent solvers, at tau = 0.4: P[1], P[3], mean utility and the countries not trading.
+FIGURES = {
+    (0.2, 0.5, 0.85): (0.8979219534, 0.9104126529, 0.8785078064, 8),
+    (0.2, 0.5, 0.8): (0.8967862044, 0.8967862044, 0.8717249715, 9),
+}
+
+
+@pytest.mark.parametrize("shares", FIGURES)
+def test_figures_and_work(shares):
+    model = cs.load("many-countries", shares=shares)
+    path = model.trace("tau", to=0.4, start=model.solve())
+    end = path.at(0.4)
+    closed = (end["E"] + end["M"]).sum(-1) == 0
+    found = (end["P[1]"], end["P[3]"], end["mean_utility"], closed.sum())
+    assert found == pytest.approx(FIGURES[shares], abs=1e-10)
+    assert path.to_dict(show="P")["status"] == "completed"
+
+    loose = {name for name in end.non_unique if name.startswith("w[")}
+    assert loose == {f"w[{i},{j}]" for i, j in np.argwhere(closed)}
+    assert not any(name.startswith(("P[", "U[")) for name in path.non_unique)
+    assert all(np.isnan(path.derivative(0.4)[name]) for name in loose)
+
+    assert path.steps <= len(path.events) + 15
+    assert path._run.system.factoriser.count <= 4 * len(path.events) + 15
+
+
+def test_pieces_that_were_not_kept_are_computed_again(monkeypatch):
+    model = cs.load("many-countries")
+    whole = model.trace("tau", to=0.4)
+    monkeypatch.setattr(recorder, "KEPT_BYTES", 100_000)
+    monkeypatch.setattr(recorder, "CHECKPOINT_SPACING", 7)
+    sparing = model.trace("tau", to=0.4)
+    assert sum(piece.coefficients is not None for piece in sparing._run.path.pieces) <= 5
+    expected, found = (path.table(derivatives=True) for path in (whole, sparing))
+    np.testing.assert_allclose(list(found.values()), list(expected.values()), 1e-8, 1e-10)
+    assert sparing.at(0.1)["U"] == pytest.approx(
+        model.solve({"tau": 0.1}, solver="newton", start=whole.at(0.1))["U"], 1e-11
+    )
+
+
+def test_growth_takes_few_steps():
+    path = cs.load("growth").trace("rho", to=0.5)
+    assert path.steps <= 12
+    assert path._run.system.factoriser.count <= 25
