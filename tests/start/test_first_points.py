@@ -132,9 +132,10 @@ HOPELESS = {
 }
 
 
-@pytest.mark.parametrize("solver", ["auto", "newton", "homotopy"])
+@pytest.mark.parametrize("solver", ["auto", "newton"])
 @pytest.mark.parametrize("kind", HOPELESS)
 def test_no_solution_is_invented(kind, solver):
+    """`auto` fails only after every other solver has, the homotopy among them."""
     with pytest.raises(cs.SolveError, match="e0") as failure:
         small(*HOPELESS[kind]).solve(solver=solver)
     assert failure.value.solution.status == "unsolved"
