@@ -162,6 +162,7 @@ def test_work_stops_where_the_wage_equals_other_income(saved):
 MISTAKES = [
     (COURNOT, "[2, 5, 8]", "[2, 5]", "line 6: The value of cost has shape (2,)"),
     (COURNOT, "a - q.sum()", "max(a - q.sum(), 0)", "cs.maximum"),
+    (COURNOT, "q.sum()", "q.sum()^2", "written **"),
     (COURNOT, "complements=q", "complements='q'", "must be a variable"),
     (COURNOT, ", upper=capacity, index=firms", "", "its complement q has shape ()"),
     (HOUSEHOLD, "cs.log(now)", "__import__('math').log(now)", "cs.log"),
@@ -194,3 +195,13 @@ def test_a_reversed_inequality_folds_at_the_corner(saved):
     path = cs.load(saved(LAFFER, ">=", "<=")).trace("tax", to=0.95)
     assert path.status == "returned"
     assert [event.at for event in path.events if event.kind == "fold"] == near([0.75])
+
+
+@pytest.mark.parametrize(
+    ("source", "right", "wrong"),
+    [(COURNOT, "-cs.diff", "cs.diff"), (LAFFER, ">=", "<=")],
+    ids=["cournot", "laffer"],
+)
+def test_check_notes_a_reversed_sign(saved, source, right, wrong):
+    assert "sign" not in cs.load(saved(source)).check().message
+    assert "sign" in cs.load(saved(source, right, wrong)).check().message
