@@ -76,6 +76,14 @@ class Case:
     def solution(self, a):
         return next(x for r in self.regimes() if (x := self.solution_in(r, a)) is not None)
 
+    def has_way_on(self, last_rows):
+        """Whether any solution near a path's last row is off the way by which the path came."""
+        here, came = last_rows[-1], last_rows[-1] - last_rows[0]
+        came = came / (np.linalg.norm(came) or 1)
+        across = np.eye(len(here)) - np.outer(came, came)
+        aims = [came, *across, *-across]
+        return any(_way_on(self, r, here, aim) > 1e-5 for r in self.regimes() for aim in aims)
+
     def is_solvable(self, a):
         """A monotone linear problem has a solution if the conditions on signs can be met."""
         signs = np.where(np.isinf(self.upper), -1.0, 0.0), np.where(np.isinf(self.lower), 1.0, 0.0)
@@ -84,6 +92,19 @@ class Case:
         return linprog(
             0 * self.q, rows, limits, bounds=np.stack([self.lower, self.upper], 1)
         ).success
+
+
+def _way_on(case, regime, here, aim):
+    """How far a linear problem's solutions in one regime reach from `here` towards `aim`."""
+    rows, held = np.column_stack([case.M, case.d]), np.where(regime < 0, case.lower, case.upper)
+    low = np.append(np.where(regime == 0, case.lower, held), -np.inf)
+    high = np.append(np.where(regime == 0, case.upper, held), np.inf)
+    box = np.stack([np.maximum(low, here - 1e-3), np.minimum(high, here + 1e-3)], 1)
+    if (box[:, 0] > box[:, 1]).any():
+        return 0
+    free = regime == 0
+    found = linprog(-aim, regime[:, None] * rows, -regime * case.q, rows[free], -case.q[free], box)
+    return aim @ (found.x - here) if found.success else 0
 
 
 def random_case(seed):
@@ -132,7 +153,10 @@ def verify(seed):
         assert path.status == "completed" or not case.is_solvable(a[-1] + 1e-5)
         assert "fold" not in [event.kind for event in path.events]
     elif case.kind == "indefinite":
-        assert path.status in ("completed", "returned", "diverged", "closed_loop"), path.message
+        ends = ("completed", "returned", "diverged", "closed_loop")
+        assert path.status in ends or not case.has_way_on(np.column_stack([x, a])[-2:]), (
+            path.message
+        )
     else:
         _compare_with_every_regime(case, path, x, a)
     if case.kind in ("regular", "nonlinear"):

@@ -379,6 +379,18 @@ PROBLEMS = {
         words=("logarithm",),
         tolerance=1e-6,
     ),
+    "pole in a slack": Hard(
+        lambda a, x: [1 / (a - x) - 1 / (1.25 + x)],
+        [0],
+        (2, -1),
+        corners(1.05),
+        {"x": -0.1},
+        "domain",
+        {"x": (-0.1, None)},
+        stop=-0.1,
+        words=("division", "e0"),
+        tolerance=1e-8,
+    ),
     "domain bound": Hard(
         lambda a, y: [y - 6 + a**2],
         [6],

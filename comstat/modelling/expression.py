@@ -59,18 +59,22 @@ class Expression:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The length of each axis."""
         return tuple(self.nodes.shape) if self.axes else ()
 
     @property
     def ndim(self) -> int:
+        """The number of axes."""
         return len(self.axes)
 
     @property
     def size(self) -> int:
+        """The number of elements."""
         return math.prod(self.shape)
 
     @property
     def T(self) -> "Expression":
+        """The transpose."""
         return Expression(self.tape, self.array.T, self.axes[::-1])
 
     __add__, __radd__ = _operator(ADD), _operator(ADD, True)

@@ -1,5 +1,6 @@
 """A point of a path with all that is needed to leave it: basis, factors and tangent."""
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -67,12 +68,20 @@ class Frame:
 
 
 def make_frame(
-    system: System, point: Point, basis: Basis, border: int, skip: Flags | None = None
+    system: System,
+    point: Point,
+    basis: Basis,
+    border: int,
+    skip: Flags | None = None,
+    tolerances: tuple[float, ...] = (RANK_TOLERANCE, EPSILON),
 ) -> Frame | None:
-    """The Frame in which the border row rises, or None if it cannot move along the path."""
+    """The Frame in which the border row rises, or None if it cannot move along the path.
+
+    A tiny pivot is first taken for zero, and believed only if the system is then inconsistent.
+    """
     rows = basis.bordered(border)
     matrix = system.matrix(point, rows, skip)
-    for tolerance in (RANK_TOLERANCE, EPSILON):
+    for tolerance in tolerances:
         factors = system.factor(matrix, tolerance)
         found = _orient(system.pattern, point.jacobian, point.rows, point.weight, factors, rows)
         if found[0]:
@@ -85,8 +94,8 @@ def make_frame(
 def first_frame(system: System, point: Point, basis: Basis, borders: list[int]) -> Frame | None:
     """The Frame for the first border that works; failing those, for a column that is free."""
     parameter = system.inputs - 1
-    for border in borders:
-        frame = make_frame(system, point, basis, border)
+    for tolerance, border in itertools.product((RANK_TOLERANCE, EPSILON), borders):
+        frame = make_frame(system, point, basis, border, None, (tolerance,))
         # If the parameter was skipped, it could move too: the frame would stand still needlessly.
         if frame and frame.factors.diagonal[-1] != 0:
             return frame

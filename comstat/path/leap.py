@@ -26,7 +26,8 @@ def leap(system: System, stretch: Stretch, noise: float) -> Stretch | None:
     ahead = ahead[simple & (ahead > 0) & (ahead < 8 * stretch.length)]
     if not len(ahead):
         return None
-    length, guards, outputs = REACH * float(ahead.min()), watched.sense != 0, system.program.outputs
+    length, outputs = REACH * float(ahead.min()), system.program.outputs
+    guards = (watched.sense != 0) & (np.abs(series[watched.node, 0]) > 1e-14 * watched.weight)
     nodes = np.concatenate([np.arange(system.inputs), watched.node[guards], outputs])
     terms = np.abs(series[nodes, : LOWEST_ORDER + 1]) * length ** np.arange(LOWEST_ORDER + 1)
     sizes = [
@@ -36,6 +37,10 @@ def leap(system: System, stretch: Stretch, noise: float) -> Stretch | None:
     ]
     tolerance = min(max(3e-11, 100 * noise), 1e-8)
     if not (terms[:, -2:].max(axis=1) <= tolerance * np.concatenate(sizes)).all():
+        return None
+    # At a true pole a row's weight grows faster than its value, and would excuse anything.
+    rows = terms[system.inputs : len(nodes) - len(outputs)]
+    if not (rows[:, -2:].max(axis=1) <= 1e-4 * rows[:, :2].sum(axis=1) + 1e-300).all():
         return None
     watched = watched._replace(floor=tolerance)
     return replace(

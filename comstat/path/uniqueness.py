@@ -68,7 +68,7 @@ class Freedom:
             amounts[group] = 1 + np.sin(group * 1.7) / 2
             # In a large model a singular basis is taken at its word, whatever the bounds.
             trusted = len(group) and not thorough and group[0] >= len(self.slots)
-            if trusted or (len(group) and self._keeps_conditions(amounts)):
+            if len(group) and self._keeps_conditions(amounts, bool(trusted)):
                 found.append(amounts)
             elif len(group) > 1:
                 groups += np.array_split(group, 2)
@@ -136,15 +136,19 @@ class Freedom:
         return self.hold(move)
 
     def _effects(self, amounts: Floats) -> tuple[Floats, Floats, float]:
-        """The rise of each guard, the miss of each active row, and the size of the move."""
+        """The rise of each guard, the miss of each row that must stay, and the size of the move."""
         point, basis, move = self.point, self.basis, self._move(amounts)
         slopes = row_slopes(self.system.pattern, point.jacobian.entries, point.weight, move)
         wanted = self._right_side(amounts)[: len(basis.active)] / point.weight[basis.active]
         size = float(np.abs(move / point.scale)[: self.system.unknowns].max())
-        return basis.sense[self.guards] * slopes[self.guards], slopes[basis.active] - wanted, size
+        # On a vertical stretch another coordinate is held, and the parameters must not move either.
+        parameters = (move / point.scale)[self.system.unknowns : self.system.inputs]
+        misses = np.concatenate([slopes[basis.active] - wanted, parameters])
+        return basis.sense[self.guards] * slopes[self.guards], misses, size
 
-    def _keeps_conditions(self, amounts: Floats) -> bool:
+    def _keeps_conditions(self, amounts: Floats, whatever_bounds: bool = False) -> bool:
         rises, misses, size = self._effects(amounts)
+        rises *= not whatever_bounds
         own = rises[self.own[amounts[: len(self.own)] > 0]]
         worst = max(np.abs(own).max(initial=0), -rises.min(initial=0), np.abs(misses).max())
         return bool(size > 0 and worst <= ZERO_SLOPE * size)

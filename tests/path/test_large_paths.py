@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import comstat as cs
-from comstat.path import recorder
+from comstat.path import recorder, uniqueness
 
 pytestmark = pytest.mark.filterwarnings("ignore::comstat.errors.ModelWarning")
 
@@ -46,6 +46,14 @@ def test_pieces_that_were_not_kept_are_computed_again(monkeypatch):
     assert sparing.at(0.1)["U"] == pytest.approx(
         model.solve({"tau": 0.1}, solver="newton", start=whole.at(0.1))["U"], 1e-11
     )
+
+
+@pytest.mark.parametrize("thorough_up_to", [0, 3000])
+def test_a_vertical_stretch_does_not_make_world_prices_loose(monkeypatch, thorough_up_to):
+    monkeypatch.setattr(uniqueness, "THOROUGH_UP_TO", thorough_up_to)
+    path = cs.load("many-countries", size=9).trace("tau", to=0.03)
+    assert any(piece.vertical for piece in path._run.path.pieces)
+    assert not any(name.startswith(("P[", "U[")) for name in path.non_unique)
 
 
 def test_growth_takes_few_steps():

@@ -9,6 +9,13 @@ def test_agrees_with_brute_force(first):
         brute_force.verify(seed)
 
 
+@pytest.mark.parametrize("seed", [5613, 5873, 5923])
+def test_a_path_that_truly_ends_at_a_tie_is_singular(seed):
+    case = brute_force.random_case(seed)
+    assert brute_force.traced(case)[0].status == "singular"
+    brute_force.verify(seed)
+
+
 def test_the_comparison_can_fail(monkeypatch):
     build = brute_force.Case.model
 

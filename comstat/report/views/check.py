@@ -10,7 +10,7 @@ def blocks(document: Document, room: Room) -> Iterator[Block]:
     rows = [
         [
             finding["kind"].replace("_", " "),
-            "ok" if finding["passed"] else "FAILED",
+            "ok" if finding["passed"] else "no" if document["status"] == "completed" else "FAILED",
             finding["message"],
         ]
         for finding in document["findings"]
