@@ -52,7 +52,8 @@ def hold(job: Job) -> None:
         _check(job, name, answer, answers["comstat"])
     # The first round warms caches, and is kept only for a contender too slow to repeat.
     rounds = {name: min(int(job.seconds / sum(first[0])), 200) for name, first in timings.items()}
-    rounds["comstat"] = max(rounds["comstat"], 5)
+    _timed(job.contenders["comstat"], timings["comstat"])
+    rounds["comstat"] = max(min(int(job.seconds / sum(timings["comstat"][-1])), 200), 5)
     timings = {name: [] if rounds[name] else first for name, first in timings.items()}
     for turn in range(max(rounds.values())):
         for name, build in job.contenders.items():

@@ -15,6 +15,7 @@ from comstat.path.taylor import taylor_series
 from comstat.system.basis import Basis
 from comstat.system.system import Point, System
 from comstat.tape.arrays import Floats
+from comstat.tape.recurrences import workspace
 
 
 class Path:
@@ -139,7 +140,9 @@ class Path:
         assert frame is not None
         frame.driver = piece.driver
         order, unit = len(piece.alpha) - 1, piece.driver_line[1] / frame.tangent[piece.driver]
-        series = np.zeros((len(system.code.op), order + 1), order="F")
-        taylor_series(system, frame, unit, watch(system, point, basis, 0.0), series, order)
+        series, tables = workspace(system.code, order)
+        taylor_series(
+            system, frame, unit, watch(system, point, basis, 0.0), (series, tables), order
+        )
         series[system.inputs - 1] = piece.alpha
         return np.vstack([series[: system.inputs], series[system.program.outputs]]), point

@@ -39,6 +39,7 @@ def expand(
     resting: Flags,
     watched: Watched,
     series: Floats,
+    tables: Floats,
     order: int,
     enough: float,
 ) -> int:
@@ -50,7 +51,7 @@ def expand(
     """
     inputs, scale, node, by_order = code.inputs, factors.column_scale, watched.node, series.T
     right_side, z = np.zeros(len(tangent)), tangent
-    plan = recurrences.start_series(code, by_order)
+    plan = recurrences.start_series(code, by_order, tables)
     for k in range(1, order + 1):
         row = by_order[k]
         if k > 1:

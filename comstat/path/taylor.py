@@ -12,6 +12,7 @@ from comstat.system.system import Point, System
 from comstat.tape.arrays import EPSILON, Flags, Floats, Ints
 from comstat.tape.kernel import kernel
 from comstat.tape.program import MAX_ORDER
+from comstat.tape.recurrences import workspace
 
 ORDER = 20
 ORDER_NEAR_BRANCH = 12
@@ -35,7 +36,7 @@ class TaylorStepper:
     def __init__(self, system: System, interval: Interval) -> None:
         self.system, self.interval = system, interval
         self.order = ORDER if len(system.code.op) > LARGE_TAPE else MAX_ORDER
-        self.series = np.zeros((len(system.code.op), self.order + 1), order="F")
+        self.series, self._tables = workspace(system.code, self.order)
         self.unit = 1.0
         """The scaled length of s = 1: about one step, so that no coefficient overflows."""
 
@@ -69,7 +70,7 @@ class TaylorStepper:
             frame,
             self.unit,
             watched,
-            self.series,
+            (self.series, self._tables),
             ORDER_NEAR_BRANCH if near_branch else self.order,
             min(longest, enough) / self.unit * may_stop_early,
         )
@@ -177,11 +178,11 @@ def taylor_series(
     frame: Frame,
     unit: float,
     watched: Watched,
-    series: Floats,
+    room: tuple[Floats, Floats],
     order: int,
     enough: float = 0.0,
 ) -> int:
-    """Expand the path at a Frame into `series`, and return the order reached."""
+    """Expand the path at a Frame into a `workspace`, and return the order reached."""
     system.focus(frame.point)
     resting = _resting(frame.point.z, *system.fixed_bounds)
     tangent, active = frame.tangent * unit, frame.basis.active
@@ -193,7 +194,7 @@ def taylor_series(
         frame.driver,
         resting,
         watched,
-        series,
+        *room,
         order,
         enough,
     )

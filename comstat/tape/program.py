@@ -76,9 +76,9 @@ class Program:
         """Every node's series, a row each, when the inputs follow these series."""
         self.evaluate(coefficients[:, 0])
         sweeps.find_slopes(self.code)
-        series = np.zeros((coefficients.shape[1], len(self.code.op)), self.code.value.dtype)
-        recurrences.compose(self.code, np.ascontiguousarray(coefficients), series)
-        return series.T
+        series, tables = recurrences.workspace(self.code, coefficients.shape[1] - 1)
+        recurrences.compose(self.code, np.ascontiguousarray(coefficients), series.T, tables)
+        return series
 
 
 @kernel

@@ -16,7 +16,7 @@ import numpy as np
 from comstat.tape import elementary as of
 from comstat.tape.arrays import Ints, Numbers
 from comstat.tape.kernel import inner, kernel
-from comstat.tape.primitives import EXP, FIXED_POWER
+from comstat.tape.primitives import EXP, FIXED_POWER, MULTIPLY
 from comstat.tape.sweeps import CHAIN, LINEAR, LOGARITHM, PRODUCT, QUOTIENT, REAL_POWER, Code
 
 
@@ -37,6 +37,15 @@ class Plan(NamedTuple):
     """For every node, at the current order."""
 
 
+def workspace(code: Code, order: int) -> tuple[Numbers, Numbers]:
+    """Room for every node's series, indexed [node, order], and for the sweeps' own tables.
+
+    Fresh memory costs as much as a sweep, so a stepper keeps these from step to step.
+    """
+    kind, nonlinear = code.value.dtype, np.count_nonzero(code.op >= MULTIPLY)
+    return np.zeros((len(code.op), order + 1), kind, "F"), np.empty((2, order, nonlinear), kind)
+
+
 @inner
 def _group(rule: int, base: Any) -> int:
     if rule == PRODUCT:
@@ -45,7 +54,7 @@ def _group(rule: int, base: Any) -> int:
 
 
 @inner
-def make_plan(code: Code, order: int) -> Plan:
+def make_plan(code: Code, tables: Numbers) -> Plan:
     rule, left, right, value, by_left = code.rule, code.left, code.right, code.value, code.by_left
     ends = np.zeros(4, np.int64)
     for i in range(code.first_operation, len(rule)):
@@ -77,7 +86,6 @@ def make_plan(code: Code, order: int) -> Plan:
         elif group == 1:  # from u·y′ = p·u′·y
             plain[at] = of.divide(-value[code.inputs + 1], value[left[i]])
             weighted[at] = -(_exponent(code, i) + 1) * plain[at]
-    tables = np.empty((order, regular), kind), np.empty((order, regular), kind)
     sums, lower_terms = np.empty(regular, kind), np.zeros(len(rule), kind)
     return Plan(
         products,
@@ -160,17 +168,17 @@ def _whole_power(base: Numbers, exponent: int) -> Any:
 
 
 @inner
-def start_series(code: Code, series: Numbers) -> Plan:
+def start_series(code: Code, series: Numbers, tables: Numbers) -> Plan:
     value, row = code.value, series[0]
     for i in range(len(value)):
         row[i] = value[i]
-    return make_plan(code, len(series))
+    return make_plan(code, tables)
 
 
 @kernel
-def compose(code: Code, coefficients: Numbers, series: Numbers) -> None:
+def compose(code: Code, coefficients: Numbers, series: Numbers, tables: Numbers) -> None:
     """Fill in every node's series, given those of the inputs as rows of `coefficients`."""
-    plan = start_series(code, series)
+    plan = start_series(code, series, tables)
     for k in range(1, len(series)):
         if k > 1:
             prepare_order(code, plan, series, k)
