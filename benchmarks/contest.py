@@ -66,7 +66,7 @@ def hold(job: Job) -> None:
     for name, runs in timings.items():
         build, run = np.median(runs, axis=0) * 1e3
         low, total, high = np.percentile(np.sum(runs, axis=1), [25, 50, 75]) * 1e3
-        spread = f"{low:.4g} to {high:.4g}"
+        spread = f"{low:.1f} to {high:.1f}"
         print(
             f"  {name:22}{build:10.2f}{run:11.2f}{total:11.2f}{spread:>22}"
             f"{len(runs):6}{total / 1e3 / ours:9.2f}"

@@ -14,7 +14,7 @@ from comstat.system.system import Point
 from comstat.tape.arrays import Flags, Floats, Ints
 from comstat.tape.kernel import kernel
 
-KEPT_BYTES = 200_000_000
+KEPT_BYTES = 500_000_000
 CHECKPOINT_SPACING = 48
 
 
