@@ -1,4 +1,4 @@
-"""How time and memory grow with size. Each measurement is a process of its own."""
+"""How time and memory grow with size. Each is a process of its own, timed in CPU seconds."""
 
 import json
 import resource
@@ -89,10 +89,10 @@ def _peak_megabytes() -> float:
 
 def _bratu(points: int) -> dict:
     bratu_model(1500).trace("a", to=4).table()  # loads the kernel
-    before, began = _peak_megabytes(), time.perf_counter()
+    before, began = _peak_megabytes(), time.process_time()
     path = bratu_model(points).trace("a", to=4)
     middle = path.table(101, show=f"u[{points // 2}]")[f"u[{points // 2}]"]
-    seconds = time.perf_counter() - began
+    seconds = time.process_time() - began
     # The differential equation's own fold and upper solution, which the differences approach.
     assert (path.status, len(path.events)) == ("returned", 1), path.message
     assert abs(path.events[0].at - 3.513830719) < 1e-7 and abs(middle[-1] - 5.135773) < 1e-5
@@ -102,13 +102,14 @@ def _bratu(points: int) -> dict:
 def _many_countries(size: int) -> dict:
     warnings.simplefilter("ignore", cs.ModelWarning)
     cs.load("many-countries").trace("tau", to=0.4)  # loads the kernel
-    began = time.perf_counter()
+    began = time.process_time()
     model = cs.load("many-countries", size=size)
     first = model.solve()
-    solved = time.perf_counter()
+    solved = time.process_time()
     path = model.trace("tau", to=0.4, start=first)
-    seconds = time.perf_counter() - solved
+    seconds = time.process_time() - solved
     assert path.status == "completed", path.message
+    assert not any(name.startswith(("P[", "U[")) for name in path.non_unique)
     for at, right in zip((first, path.at(0.4)), MANY_COUNTRIES[size], strict=True):
         found = (
             at["P[1]"],

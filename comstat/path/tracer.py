@@ -27,8 +27,8 @@ from comstat.tape.arrays import Flags, Floats
 
 Observer = Callable[[Path], Ending | None]
 """Called after each piece. It may end the path."""
-Bridge = Callable[[System, Point, float], tuple[Point, Basis] | None]
-"""Given a point and a heading, finds a solution joined to it from which the path goes on."""
+Bridge = Callable[[System, Point, float, int], tuple[Point, Basis] | None]
+"""From a point, a heading and a count of earlier bridges: where the path can go on from."""
 
 NEEDS_DEFAULT_METHOD = Ending(
     "singular",
@@ -56,6 +56,7 @@ class Tracer:
         self.tie = max(TIE, 10 * self.stepper.accuracy)
         self._first, self._name_not_unique = first, name_not_unique
         self._bridge: Bridge | None = None
+        self._bridges = 0
         self._reset()
 
     def _reset(self) -> None:
@@ -274,7 +275,8 @@ class Tracer:
         if not (self._bridge and setback and self.stepper.passes_singular_points):
             return ending
         kept, origin, heading = setback
-        landing = self._bridge(self.system, origin, heading)
+        landing = self._bridge(self.system, origin, heading, self._bridges)
+        self._bridges += 1
         if landing is None:
             return ending
         junction = Junction(self.system, *landing, None, heading, self.tie)

@@ -16,14 +16,18 @@ from comstat.system.basis import TIE, Basis
 from comstat.system.system import Point, System
 
 BEYOND = (1e-6, 1e-4)
+BOLDER = (0.1, 0.02, 0.002)
+"""After earlier bridges, or a path along the edge of a face would creep from one to the next."""
 FARTHEST = 1e5
 """Far enough out along a ray, any point looks like a solution."""
 
 
-def bridge(system: System, point: Point, heading: float) -> tuple[Point, Basis] | None:
+def bridge(
+    system: System, point: Point, heading: float, earlier: int
+) -> tuple[Point, Basis] | None:
     """A solution at the same parameter value from which the path goes on, with its basis."""
     border, here = np.array([system.parameter_row]), point.z[-1:]
-    for share in BEYOND:
+    for share in BEYOND if earlier < 2 else (*BOLDER, *BEYOND):
         z = point.z.copy()
         z[-1] += heading * share * point.scale[system.inputs - 1]
         for solver in (partial(newton, most_iterations=20), interior):

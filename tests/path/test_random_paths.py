@@ -16,6 +16,11 @@ def test_a_path_that_truly_ends_at_a_tie_is_singular(seed):
     brute_force.verify(seed)
 
 
+def test_a_path_along_the_edge_of_a_face_does_not_creep():
+    brute_force.verify(7703)
+    assert brute_force.traced(brute_force.random_case(7703))[0].steps < 200
+
+
 def test_the_comparison_can_fail(monkeypatch):
     build = brute_force.Case.model
 
