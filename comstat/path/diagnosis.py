@@ -28,6 +28,10 @@ def at_bound(system: System, basis: Basis, row: int) -> Ending:
 
 def at_jump(system: System, beyond: Point) -> Ending:
     basis = Basis.nearest(system, beyond)
+    for size in (0.0, 1e-9, -1e-9):
+        z = beyond.z + size * beyond.peak * np.append(basis.held == 0, True)
+        if fault := undefined(system, z, beyond.sides):
+            return _at_edge(fault)
     slot = int(np.nan_to_num(np.abs(relative(beyond)[basis.active]), nan=np.inf).argmax())
     return Ending(
         "singular",
@@ -48,9 +52,9 @@ def at_stall(system: System, point: Point, basis: Basis, tangent: Floats) -> End
         for move in [*moves, loose * np.sin(np.arange(1.0, len(scale) + 1))]:
             fault = undefined(system, point.z + size * move * scale, basis.sides)
             if fault:
-                return Ending("domain", f"the path reaches the edge of the domain of {fault}.")
+                return _at_edge(fault)
     if pole := _vanishing_denominator(system, point, basis, 1e-7 * moves[0] * scale):
-        return Ending("domain", f"the path reaches the edge of the domain of a division in {pole}.")
+        return _at_edge(f"a division in {pole}")
     factors = system.factor(system.matrix(point, basis.bordered(system.parameter_row)), 1e-6)
     slots = [slot for slot in skipped(factors)[1].tolist() if slot < system.unknowns]
     fastest = system.problem.variables.names[int(np.abs(direction[:-1]).argmax())]
@@ -60,6 +64,10 @@ def at_stall(system: System, point: Point, basis: Basis, tangent: Floats) -> End
         f"the path has no direction here; look at {which}. "
         "To see what lies beyond, start a little past this point, with --start values.",
     )
+
+
+def _at_edge(function: str) -> Ending:
+    return Ending("domain", f"the path reaches the edge of the domain of {function}.")
 
 
 def _vanishing_denominator(system: System, point: Point, basis: Basis, move: Floats) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 
 from comstat.path.correct import distance, settle
 from comstat.path.frame import Frame, first_frame
-from comstat.path.stepper import Interval
+from comstat.path.path import Path
 from comstat.system.basis import Basis, relative, strict_residual
 from comstat.system.system import Point, System
 from comstat.tape.arrays import Floats
@@ -22,15 +22,15 @@ FARTHEST = 2e-3
 
 
 def hop(
-    system: System,
+    path: Path,
     point: Point,
     basis: Basis,
     tangent: Floats,
     heading: float,
-    interval: Interval,
     tries: int,
 ) -> tuple[Point, Basis] | None:
     """A point of the path just beyond this one. After earlier `tries` here, it goes farther."""
+    system, interval = path.system, path.interval
     alpha, scale = point.z[-1], point.scale[: system.inputs]
     direction = tangent[: system.inputs] / scale
     direction = direction / max(np.abs(direction).max(), 1e-300)
@@ -48,7 +48,7 @@ def hop(
         for (column, value), other in itertools.product(aims, bases):
             for guess in _guesses(point, basis, other, length, direction):
                 guess[column] = value
-                found = _land(system, point, other, guess, column)
+                found = _land(system, point, other, guess, column, path.first.weight)
                 if found:
                     return found
     return None
@@ -93,7 +93,7 @@ def _guesses(
 
 
 def _land(
-    system: System, origin: Point, basis: Basis, guess: Floats, column: int
+    system: System, origin: Point, basis: Basis, guess: Floats, column: int, usual: Floats
 ) -> tuple[Point, Basis] | None:
     start = system.linearise(guess, origin, basis.sides)
     border = np.array([system.first_coordinate + column])
@@ -101,6 +101,10 @@ def _land(
     if point is None or distance(replace(origin, scale=_sizes(origin)), point.z) > FARTHEST:
         return None
     basis = Basis(system, basis.held, point.sides)
+    # An infinite slope makes any miss a small share of a weight, but not of the terms' own size.
+    misses, terms = np.abs(point.rows[basis.active]), point.jacobian.magnitude[basis.active]
+    if (misses > np.maximum(1e-6 * terms, 1e-13 * usual[basis.active])).any():
+        return None
     return (point, basis) if strict_residual(point, basis) <= 1e-13 else None
 
 

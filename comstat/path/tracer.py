@@ -322,7 +322,7 @@ class Tracer:
             return NEEDS_DEFAULT_METHOD
         if tangent is None:
             tangent = self._heading * np.eye(1, self.system.inputs, self.system.inputs - 1)[0]
-        landing = hop(self.system, point, basis, tangent, self._heading, self.interval, self._hops)
+        landing = hop(self.path, point, basis, tangent, self._heading, self._hops)
         self._hops += 1
         if landing:
             return self._land(point, *landing, False)
