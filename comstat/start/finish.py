@@ -35,7 +35,7 @@ class Attempt:
 def finish(system: System, point: Point) -> Attempt:
     """Newton's method on the bounds that seem to hold, revised until they do."""
     borders = system.first_coordinate + np.arange(system.unknowns, system.inputs)
-    best, seen = Attempt(point), set()
+    start, seen = point, set()
     for _ in range(ROUNDS):
         basis = Basis.nearest(system, point)
         miss = basis.residual(point)
@@ -58,12 +58,11 @@ def finish(system: System, point: Point) -> Attempt:
         basis = Basis(system, basis.held, point.sides)
         if strict_residual(point, basis) <= SETTLED:
             point = system.first_point(_without_noise(system, point, basis).z)
-            best = Attempt(point, None if _is_asymptote(system, point, basis) else basis)
-            # Scales that came from the start values may have hidden an error in a tiny solution.
+            # Scales that came from the start values may have hidden an error in a tiny variable.
             if strict_residual(point, basis) <= SETTLED:
-                break
+                return Attempt(point, None if _is_asymptote(system, point, basis) else basis)
             seen.clear()
-    return best
+    return Attempt(start)
 
 
 def _stays_near(point: Point, found: Point, miss: float) -> bool:
