@@ -117,7 +117,7 @@ class Placer:
 
 
 def _size(text: Text) -> Floats:
-    return np.asarray(text.get_window_extent().size + 2 * PADDING)
+    return np.asarray(np.add(text.get_window_extent().size, 2 * PADDING))
 
 
 def _boxes(centres: Floats, size: Floats) -> Any:
