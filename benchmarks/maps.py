@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 import comstat as cs
-from comstat.start.newton import newton
+from comstat.solve.newton import newton
 from comstat.start.solvers import first_point, start_values
 from comstat.system.system import System
 from comstat.tape.kernel import always_compile

@@ -13,10 +13,13 @@ from benchmarks.__main__ import BENCHMARKS
 
 STAGES = {
     "simplifying": [("comstat.system.system", "System", "__init__")],
-    "series": [("comstat.path", "taylor", "taylor_series"), ("comstat.path", "taylor", "trim")],
+    "series": [
+        ("comstat.path.stepping", "taylor", "taylor_series"),
+        ("comstat.path.stepping", "taylor", "trim"),
+    ],
     "Jacobians": [("comstat.system.system", "System", "linearise_scaled")],
     "factorisation": [("comstat.system.system", "System", "factor")],
-    "branch watch": [("comstat.path", "singular", "is_steady")],
+    "branch watch": [("comstat.path.stepping", "singular", "is_steady")],
 }
 SECONDS = 5
 
@@ -52,7 +55,7 @@ def _builder(name):
 def main(names):
     from comstat.tape.kernel import always_compile
 
-    import_module("comstat.path.taylor")
+    import_module("comstat.path.stepping.taylor")
     always_compile()
     warnings.simplefilter("ignore")
     for stage, places in STAGES.items():

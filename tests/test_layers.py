@@ -13,7 +13,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 PACKAGE = ROOT / "comstat"
 LAYERS = [
-    *("errors", "tape", "linear", "system", "path", "start", "run", "analysis", "report"),
+    *("errors", "tape", "linear", "system", "solve", "path", "start", "run", "analysis", "report"),
     *("results", "modelling", "gams", "loading", "commands"),
 ]
 ARCHITECTURE = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
@@ -71,7 +71,7 @@ def test_imports_point_up(layer):
         "import comstat.results.trace",
         "from comstat import Model",
         "from ..run import tracing",
-        "def late():\n    from comstat.start.newton import newton",
+        "def late():\n    from comstat.solve.newton import newton",
         "import_module('comstat.gams')",
     ],
 )

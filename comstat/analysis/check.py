@@ -11,13 +11,13 @@ import numpy as np
 from comstat.analysis.response import Response
 from comstat.errors import ModelWarning, listing
 from comstat.linear.factoring import skipped
-from comstat.path.diagnosis import undefined
-from comstat.path.origin import with_usable_scales
-from comstat.path.uniqueness import not_unique
+from comstat.path.curve.uniqueness import not_unique
+from comstat.path.recovery.diagnosis import undefined
 from comstat.run import solving, walras
 from comstat.run.state import not_unique_names, zero_rows
+from comstat.solve.finish import Attempt
+from comstat.solve.sizes import with_usable_scales
 from comstat.start.explaining import explain
-from comstat.start.finish import Attempt
 from comstat.start.solvers import start_values
 from comstat.system import structure
 from comstat.system.basis import Basis, relative

@@ -13,8 +13,8 @@ from comstat.analysis.runs import VOID, Runs
 from comstat.analysis.sections import jumps_at, sections, values_at
 from comstat.analysis.sizes import Sizes
 from comstat.errors import ModelError
-from comstat.path.path import Path
-from comstat.path.pieces import Mark, Place
+from comstat.path.curve.path import Path
+from comstat.path.curve.pieces import Mark, Place
 from comstat.run.reading import reported_rows, with_outputs
 from comstat.system.problem import Problem
 from comstat.tape.folding import to_multiprecision

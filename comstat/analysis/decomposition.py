@@ -15,8 +15,8 @@ import numpy as np
 from comstat.analysis.response import Response, parameter_rows
 from comstat.analysis.sampling import resolve
 from comstat.analysis.sections import Section, values_at, whole_pieces
-from comstat.path.path import Path
-from comstat.path.pieces import Place
+from comstat.path.curve.path import Path
+from comstat.path.curve.pieces import Place
 from comstat.path.polynomials import derivative, value_at
 from comstat.run.reading import reported_rows
 from comstat.run.state import zero_rows

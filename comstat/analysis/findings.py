@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from comstat.path.pieces import Mark
+from comstat.path.curve.pieces import Mark
 from comstat.run.tracing import Run
 from comstat.system.problem import Problem
 from comstat.tape.arrays import Ints

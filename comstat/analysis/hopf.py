@@ -9,7 +9,7 @@ import numpy as np
 
 from comstat.analysis.sampling import resolve
 from comstat.analysis.stability import Stability, roots_of
-from comstat.path.pieces import Mark, Place
+from comstat.path.curve.pieces import Mark, Place
 from comstat.tape.arrays import Floats, Numbers
 
 RESOLVED = 1e-5

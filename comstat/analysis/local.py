@@ -8,10 +8,10 @@ import numpy as np
 from comstat.analysis.response import Response, parameter_rows
 from comstat.analysis.sections import not_unique_rows
 from comstat.analysis.sizes import Sizes
+from comstat.path.curve.path import Path
+from comstat.path.curve.pieces import Place
 from comstat.path.ends import Ending
-from comstat.path.path import Path
-from comstat.path.pieces import Place
-from comstat.path.stepper import Interval
+from comstat.path.stepping.stepper import Interval
 from comstat.path.tracer import Tracer
 from comstat.run.reading import Reader, reported_rows
 from comstat.run.rows import Row

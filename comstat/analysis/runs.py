@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from comstat.analysis.sections import Section
-from comstat.path.pieces import Place
+from comstat.path.curve.pieces import Place
 from comstat.path.polynomials import sharpened, sign_changes
 from comstat.tape.arrays import Flags, Floats, Ints
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from comstat.analysis.sizes import Sizes
-from comstat.path.path import Path
-from comstat.path.pieces import Piece, Place
+from comstat.path.curve.path import Path
+from comstat.path.curve.pieces import Piece, Place
 from comstat.path.polynomials import shifted
-from comstat.path.series import LOWEST_ORDER
+from comstat.path.stepping.series import LOWEST_ORDER
 from comstat.run.reading import spread_flags, with_outputs
 from comstat.tape.arrays import EPSILON, Flags, Floats, Ints
 

@@ -13,8 +13,8 @@ import numpy as np
 from comstat.analysis.runs import VOID, Runs, SignRun
 from comstat.analysis.sections import jumps_at, sections, values_at
 from comstat.analysis.sizes import Sizes
-from comstat.path.path import Path
-from comstat.path.pieces import Mark, Place
+from comstat.path.curve.path import Path
+from comstat.path.curve.pieces import Mark, Place
 from comstat.run.reading import reported_rows
 from comstat.tape.arrays import Ints
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from comstat.analysis.response import Response
 from comstat.errors import ModelError, listing
-from comstat.path.path import Path
-from comstat.path.pieces import Place
+from comstat.path.curve.path import Path
+from comstat.path.curve.pieces import Place
 from comstat.system.problem import Problem
 from comstat.tape.arrays import Floats, Numbers
 

@@ -6,7 +6,7 @@ Where that holds at all prices, the equilibrium is unique and the tâtonnement f
 import numpy as np
 
 from comstat.analysis.response import Response, parameter_rows
-from comstat.start.finish import Attempt
+from comstat.solve.finish import Attempt
 from comstat.start.markets import Markets
 from comstat.system.basis import Basis
 from comstat.system.system import System

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from comstat.path.path import Path
+from comstat.path.curve.path import Path
 from comstat.path.polynomials import (
     crossing,
     derivative,
@@ -13,7 +13,7 @@ from comstat.path.polynomials import (
     sign_changes,
     value_at,
 )
-from comstat.path.stepper import Stretch
+from comstat.path.stepping.stepper import Stretch
 from comstat.tape.arrays import Floats
 from comstat.tape.kernel import kernel
 

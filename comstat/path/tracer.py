@@ -6,23 +6,24 @@ from functools import partial
 
 import numpy as np
 
-from comstat.path import branching, diagnosis
-from comstat.path.bridging import Bridges, Bridging
-from comstat.path.correct import distance, polished, without_remnants
-from comstat.path.divergence import Runaway, ends_on_asymptote, straighten
+from comstat.path.branches import finding as branching
+from comstat.path.corners.junction import FORWARD, Junction
+from comstat.path.curve.marks import complete_marks
+from comstat.path.curve.path import Path
+from comstat.path.curve.recorder import Recorder
 from comstat.path.ends import AT_END, STAYS, Ending, find_exit
-from comstat.path.frame import STILL, Frame
-from comstat.path.guards import NO_ROW, first_event
-from comstat.path.hop import LENGTHS, corner_within, frame_beyond, has_vanishing_gap, hop
-from comstat.path.junction import FORWARD, Junction
-from comstat.path.loops import Loops, without_retracing
-from comstat.path.marks import complete_marks
-from comstat.path.path import Path
 from comstat.path.polynomials import value_at
-from comstat.path.recorder import Recorder
-from comstat.path.rounding import Rounding
-from comstat.path.stepper import Advance, Interval, Stepper, Stretch, ignores_a_row
-from comstat.path.taylor import TaylorStepper
+from comstat.path.recovery import diagnosis
+from comstat.path.recovery.bridging import Bridges, Bridging
+from comstat.path.recovery.divergence import Runaway, ends_on_asymptote, straighten
+from comstat.path.recovery.hop import LENGTHS, corner_within, frame_beyond, has_vanishing_gap, hop
+from comstat.path.recovery.loops import Loops, without_retracing
+from comstat.path.recovery.rounding import Rounding
+from comstat.path.stepping.frame import STILL, Frame
+from comstat.path.stepping.guards import NO_ROW, first_event
+from comstat.path.stepping.stepper import Advance, Interval, Stepper, Stretch, ignores_a_row
+from comstat.path.stepping.taylor import TaylorStepper
+from comstat.solve.correct import distance, polished, without_remnants
 from comstat.system.basis import TIE, Basis
 from comstat.system.system import Point, System
 from comstat.tape.arrays import Flags, Floats

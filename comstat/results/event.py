@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
-from comstat.path.pieces import Mark
+from comstat.path.curve.pieces import Mark
 from comstat.results.base import plain, plain_list
 from comstat.results.values import Values
 from comstat.run.reading import Reader

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from comstat.errors import ModelError, listing
-from comstat.path.path import Path
-from comstat.path.pieces import Place
+from comstat.path.curve.path import Path
+from comstat.path.curve.pieces import Place
 from comstat.report.plots.contributions import MOST_BARS, Contributions
 from comstat.report.plots.trace import MOST_BANDS, Band, Curves, Panel, TracePicture, trace_plot
 from comstat.results.base import Names

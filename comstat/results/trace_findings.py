@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from comstat.errors import listing
-from comstat.path.pieces import Place
+from comstat.path.curve.pieces import Place
 from comstat.results.base import plain
 from comstat.run import summary
 from comstat.run.reading import Reader

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from comstat.path.pieces import Place
+from comstat.path.curve.pieces import Place
 from comstat.run.reading import Reader
 from comstat.run.rows import OFF_GRID, Row, find_rows
 from comstat.tape.arrays import Floats, Ints

@@ -5,19 +5,19 @@ from functools import partial
 
 import numpy as np
 
-from comstat.path.bridging import Landing
-from comstat.path.correct import distance, settle
+from comstat.path.curve.leg_freedom import SLIVER
+from comstat.path.curve.path import Path
+from comstat.path.curve.pieces import Place
 from comstat.path.ends import Ending
-from comstat.path.frame import largest
-from comstat.path.leg_freedom import SLIVER
-from comstat.path.path import Path
-from comstat.path.pieces import Place
-from comstat.path.stepper import Interval
-from comstat.path.taylor import TaylorStepper
+from comstat.path.recovery.bridging import Landing
+from comstat.path.stepping.stepper import Interval
+from comstat.path.stepping.taylor import TaylorStepper
 from comstat.path.tracer import Tracer
-from comstat.start.interior import interior
-from comstat.start.newton import newton
+from comstat.solve.correct import distance, settle
+from comstat.solve.interior import interior
+from comstat.solve.newton import newton
 from comstat.system.basis import TIE, Basis
+from comstat.system.scaling import largest
 from comstat.system.system import Point, System
 from comstat.tape.arrays import Floats
 

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from comstat.errors import ModelWarning
-from comstat.path.bridging import has_infinite_slope
-from comstat.path.frame import first_frame
-from comstat.path.junction import SMALL_SYSTEM
+from comstat.path.corners.junction import SMALL_SYSTEM
+from comstat.path.curve.path import Path
 from comstat.path.origin import first_of_path
-from comstat.path.path import Path
-from comstat.path.singular import is_steady
-from comstat.path.stepper import Interval
+from comstat.path.recovery.bridging import has_infinite_slope
+from comstat.path.stepping.frame import first_frame
+from comstat.path.stepping.singular import is_steady
+from comstat.path.stepping.stepper import Interval
 from comstat.path.tracer import Tracer
 from comstat.run import bridges
 from comstat.run.solving import followed

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from comstat.path.path import Path
-from comstat.path.pieces import Place
+from comstat.path.curve.path import Path
+from comstat.path.curve.pieces import Place
 from comstat.path.polynomials import derivative, powers, value_at
 from comstat.run.rows import Row, Rows
 from comstat.system import determinant as jacobians

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from comstat.path.path import Path
-from comstat.path.pieces import Mark, Place
+from comstat.path.curve.path import Path
+from comstat.path.curve.pieces import Mark, Place
 from comstat.tape.arrays import Floats
 
 SAME_POINT = 1e-6

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from comstat.errors import ModelError, ModelWarning, listing
+from comstat.path.curve.path import Path
 from comstat.path.origin import first_of_path
-from comstat.path.path import Path
-from comstat.path.stepper import Interval
+from comstat.path.stepping.stepper import Interval
 from comstat.path.tracer import Tracer
 from comstat.run import bridges
-from comstat.start.finish import Attempt, counted
-from comstat.start.newton import newton
+from comstat.solve.finish import Attempt, counted
+from comstat.solve.newton import newton
 from comstat.start.solvers import first_point, start_values
 from comstat.system.problem import Problem
 from comstat.system.system import System

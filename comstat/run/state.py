@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from comstat.errors import listing
-from comstat.path import rounding
-from comstat.path.origin import with_usable_scales
-from comstat.path.uniqueness import THOROUGH_UP_TO, not_unique
+from comstat.path.curve.uniqueness import THOROUGH_UP_TO, not_unique
+from comstat.path.recovery import rounding
 from comstat.run import walras
 from comstat.run.reading import reported_rows, spread_flags, with_outputs
 from comstat.run.solving import warn
+from comstat.solve.finish import Attempt
+from comstat.solve.sizes import with_usable_scales
 from comstat.start.explaining import explain
-from comstat.start.finish import Attempt
 from comstat.system.basis import TIE, Basis, relative, strict_residual
 from comstat.system.problem import Problem
 from comstat.system.system import Point, System

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from comstat.errors import listing
-from comstat.path import uniqueness
-from comstat.path.path import Path
-from comstat.path.pieces import Mark, Packed, Place
-from comstat.path.rounding import blurred_corners
-from comstat.path.singular import INSIDE
+from comstat.path.curve import uniqueness
+from comstat.path.curve.path import Path
+from comstat.path.curve.pieces import Mark, Packed, Place
+from comstat.path.recovery.rounding import blurred_corners
+from comstat.path.stepping.singular import INSIDE
 from comstat.run import walras
 from comstat.run.rows import Row
 from comstat.run.solving import warn

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from comstat.errors import ModelError, listing, suggestion
+from comstat.path.curve.path import Path
 from comstat.path.ends import Ending
 from comstat.path.origin import first_of_path
-from comstat.path.path import Path
-from comstat.path.stepper import Interval
+from comstat.path.stepping.stepper import Interval
 from comstat.path.tracer import NEEDS_DEFAULT_METHOD, Observer, Tracer
 from comstat.run import bridges, departure
 from comstat.run.solving import Starting, changes_from, moving_system, reach, warn
+from comstat.solve.finish import Attempt
+from comstat.solve.newton import newton
 from comstat.start.explaining import explain
-from comstat.start.finish import Attempt
-from comstat.start.newton import newton
 from comstat.system.basis import Basis
 from comstat.system.problem import Problem
 from comstat.system.system import System
@@ -91,7 +91,7 @@ def trace(
     except KeyboardInterrupt:
         return replace(run, status="interrupted", cause="interrupted.")
     if stepping.branches and run.path and run.status != "interrupted":
-        from comstat.path.branches import follow_branches
+        from comstat.path.branches.following import follow_branches
 
         run.branches = [
             run.with_path(path) for path in follow_branches(run.path, stepping.max_steps)
@@ -139,7 +139,7 @@ def follow(system: System, interval: Interval, solution: Attempt, stepping: Step
     first = first_of_path(system, solution.point.z, interval)
     stepper, limit = None, stepping.max_steps
     if stepping.method == "adjoint":
-        from comstat.path.adjoint import AdjointStepper
+        from comstat.path.stepping.adjoint import AdjointStepper
 
         stepper = AdjointStepper(system, interval, stepping.step)
         if stepping.step and not limit:

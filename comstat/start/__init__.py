@@ -1,1 +1,1 @@
-"""First points: Newton's method, interior steps, the two-stage homotopy and the price rules."""
+"""First points that need the tracer or the markets: homotopies and price rules."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from comstat.linear.lu import solve
-from comstat.path.complete_system import CompleteSystem, Curvature
+from comstat.path.stepping.complete_system import CompleteSystem, Curvature
 from comstat.system.basis import Basis
 from comstat.system.problem import Problem
 from comstat.system.system import Point, System

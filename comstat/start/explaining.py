@@ -3,8 +3,8 @@
 import numpy as np
 
 from comstat.errors import listing
-from comstat.path.diagnosis import at_pole, undefined
-from comstat.start.finish import Attempt
+from comstat.path.recovery.diagnosis import at_pole, undefined
+from comstat.solve.finish import Attempt
 from comstat.system.basis import Basis, relative
 from comstat.system.system import Point, System
 

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from comstat.path.adjoint import AdjointStepper
-from comstat.path.stepper import Interval, Stepper
-from comstat.path.taylor import TaylorStepper
+from comstat.path.stepping.adjoint import AdjointStepper
+from comstat.path.stepping.stepper import Interval, Stepper
+from comstat.path.stepping.taylor import TaylorStepper
 from comstat.path.tracer import Tracer
+from comstat.solve.finish import Attempt, counted
+from comstat.solve.newton import newton
 from comstat.start.detour import detour
-from comstat.start.finish import Attempt, counted
-from comstat.start.newton import newton
 from comstat.system.basis import Basis
 from comstat.system.names import single
 from comstat.system.problem import Problem

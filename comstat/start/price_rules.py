@@ -11,7 +11,7 @@ from itertools import count
 import numpy as np
 
 from comstat.errors import ModelError, listing
-from comstat.start.finish import Attempt, finish
+from comstat.solve.finish import Attempt, finish
 from comstat.start.markets import Markets
 from comstat.start.solvers import first_point
 from comstat.system.system import System

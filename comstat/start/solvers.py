@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from comstat.errors import ModelError, suggestion
-from comstat.start.finish import Attempt, counted, unless_run_off
-from comstat.start.newton import newton
+from comstat.solve.finish import Attempt, counted, unless_run_off
+from comstat.solve.newton import newton
 from comstat.system.basis import Basis
 from comstat.system.problem import Problem, crossed_bounds, spread
 from comstat.system.system import System
@@ -77,9 +77,9 @@ def _attempts(system: System, z: Floats, solver: str, method: str) -> Iterator[A
         yield newton(system, z, 12) if brief else newton(system, z)
     if solver == "newton":
         return
+    from comstat.solve.interior import interior
     from comstat.start.balancing import balanced_start
     from comstat.start.homotopy import homotopy
-    from comstat.start.interior import interior
 
     if solver == "auto" and has_corners:
         yield interior(system, z)

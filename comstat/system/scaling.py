@@ -9,7 +9,7 @@ import numpy as np
 
 from comstat.tape.arrays import Floats, Numbers
 from comstat.tape.jacobian import Jacobian, Pattern
-from comstat.tape.kernel import inner, kernel
+from comstat.tape.kernel import inner, kernel, lean
 
 NEGLIGIBLE = 1e-9
 TINY = 1e-290
@@ -18,6 +18,17 @@ LEAST_SCALE = 1e-120
 ROUNDS = 60
 SLIGHT = 1e-7
 """A variable with less than this share of an equation's weight is hardly felt by it."""
+
+
+@kernel
+@lean
+def largest(x: Floats, scale: Floats, count: int) -> float:
+    size = 0.0
+    for column in range(count):
+        share = abs(x[column]) / scale[column]
+        if not share <= size:
+            size = share if share == share else np.inf
+    return size
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import comstat as cs
-from comstat.path import recorder, uniqueness
+from comstat.path.curve import recorder, uniqueness
 
 pytestmark = pytest.mark.filterwarnings("ignore::comstat.errors.ModelWarning")
 

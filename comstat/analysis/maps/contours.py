@@ -9,11 +9,11 @@ import shapely
 from comstat.analysis.maps.curves import CUT, curve_of, paths_through
 from comstat.analysis.maps.plane import SHIFT, Plane
 from comstat.analysis.maps.strands import Strand
+from comstat.path.curve.path import Path
+from comstat.path.curve.pieces import Place
 from comstat.path.ends import Ending
-from comstat.path.frame import Frame
-from comstat.path.path import Path
-from comstat.path.pieces import Place
-from comstat.path.stepper import Stepper
+from comstat.path.stepping.frame import Frame
+from comstat.path.stepping.stepper import Stepper
 from comstat.tape.arrays import Floats, no_nodes
 from comstat.tape.graph import depends
 from comstat.tape.primitives import SUBTRACT

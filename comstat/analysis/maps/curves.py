@@ -12,13 +12,13 @@ from comstat.analysis.maps.plane import SHIFT, Plane
 from comstat.analysis.maps.seeds import ZERO, Guard, Seed, Switch
 from comstat.analysis.maps.strands import Site, Stop, follow, frame_at, site_on
 from comstat.linear.factoring import skipped
+from comstat.path.curve.path import Path
+from comstat.path.curve.pieces import Place
 from comstat.path.ends import Ending
-from comstat.path.frame import Frame
-from comstat.path.path import Path
-from comstat.path.pieces import Place
 from comstat.path.polynomials import derivative, sign_changes
-from comstat.path.singular import INSIDE
-from comstat.path.stepper import Interval, Stepper
+from comstat.path.stepping.frame import Frame
+from comstat.path.stepping.singular import INSIDE
+from comstat.path.stepping.stepper import Interval, Stepper
 from comstat.system.basis import LOWER, relative
 from comstat.system.names import Group, single
 from comstat.system.problem import NONE

@@ -13,8 +13,8 @@ import numpy as np
 
 from comstat.analysis.maps.plane import INSET, Line, Plane
 from comstat.analysis.maps.strands import Site, State, Strand, strands_from
-from comstat.path.branches import follow_branches
-from comstat.path.pieces import Place
+from comstat.path.branches.following import follow_branches
+from comstat.path.curve.pieces import Place
 from comstat.tape.arrays import Flags, Floats
 
 SAME_SOLUTION = 1e-6

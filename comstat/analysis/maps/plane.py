@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from comstat.path.stepper import Interval
+from comstat.path.stepping.stepper import Interval
 from comstat.system.names import single
 from comstat.system.problem import Problem
 from comstat.system.system import System

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from comstat.analysis.maps.plane import Course, Plane
+from comstat.path.curve.path import Path
+from comstat.path.curve.pieces import Leg, Place
 from comstat.path.ends import Ending
-from comstat.path.frame import Frame, first_frame
-from comstat.path.path import Path
-from comstat.path.pieces import Leg, Place
 from comstat.path.polynomials import derivative, value_at
-from comstat.path.stepper import Interval, Stepper
+from comstat.path.stepping.frame import Frame, first_frame
+from comstat.path.stepping.stepper import Interval, Stepper
 from comstat.path.tracer import Tracer
 from comstat.system.basis import TIE, Basis
 from comstat.system.system import System

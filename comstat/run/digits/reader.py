@@ -8,8 +8,8 @@ from typing import Any
 import mpmath
 import numpy as np
 
-from comstat.path.path import Path
-from comstat.path.pieces import Mark, Place
+from comstat.path.curve.path import Path
+from comstat.path.curve.pieces import Mark, Place
 from comstat.run.digits import events, jacobians
 from comstat.run.digits.refiner import Patch, Refined, Refiner, precise
 from comstat.run.digits.request import Between

@@ -1,0 +1,1 @@
+"""Finding and following the paths that cross a path."""

@@ -1,0 +1,123 @@
+"""Following the paths that cross a path, and those that cross them, each once."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from comstat.path.curve.path import Path
+from comstat.path.curve.pieces import Mark, Place
+from comstat.path.ends import Ending
+from comstat.path.stepping.frame import Frame
+from comstat.path.tracer import Tracer
+from comstat.system.system import Point
+from comstat.tape.arrays import Floats
+
+MOST_BRANCHES = 200
+SAME_POINT = 1e-5
+SAME_WAY = 0.02
+
+
+def follow_branches(main: Path, max_steps: int | None) -> list[Path]:
+    """Each branch starts at a branch point, and runs one way from it."""
+    travelled = _Travelled(main.first.peak)
+    pending = deque((main, mark) for mark in main.marks if mark.exits)
+    for _, mark in pending:
+        travelled.add_passage(main, mark)
+    found: list[Path] = []
+    while pending:
+        path, mark = pending.popleft()
+        system, leg = path.system, path.pieces[mark.place.piece].leg
+        centre = system.linearise(path.z_at(mark.place), path.first, leg.sides)
+        for way in mark.exits:
+            direction = way.tangent[: system.inputs] if isinstance(way, Frame) else way.z - centre.z
+            if travelled.has(centre.z, direction):
+                continue
+            travelled.add(centre.z, direction)
+            branch = _follow(path, centre, way, mark, travelled, max_steps)
+            found.append(branch)
+            if branch.status == "interrupted":
+                return found
+            if len(found) == MOST_BRANCHES:
+                branch.status, branch.cause = (
+                    "step_limit",
+                    f"only {MOST_BRANCHES} branches are followed.",
+                )
+                return found
+            pending += [(branch, later) for later in branch.marks if later.exits]
+    return found
+
+
+def _follow(
+    path: Path,
+    centre: Point,
+    way: Frame | Point,
+    origin: Mark,
+    travelled: "_Travelled",
+    max_steps: int | None,
+) -> Path:
+    examined = 0
+
+    def stop_on_known_path(branch: Path) -> Ending | None:
+        nonlocal examined
+        for mark in branch.marks[examined:]:
+            examined += 1
+            z, _, onward = _ways(branch, mark)
+            known = travelled.has(z, onward)
+            travelled.add_passage(branch, mark)
+            if known:
+                branch.pieces[-1].end = mark.place.s
+                return Ending("closed_loop", "it joins a path that has been followed already.")
+        return None
+
+    tracer = Tracer(
+        path.system, path.interval, centre, observer=stop_on_known_path, max_steps=max_steps
+    )
+    branch = tracer.from_exit(way, path.basis(path.pieces[origin.place.piece].leg))
+    # An arm of a pitchfork starts where it turns, and may seem to turn a rounding error later.
+    near = 1e-7 * max(abs(origin.at), path.interval.least_scale)
+    later = [
+        mark
+        for mark in branch.marks
+        if mark.kind != "fold" or mark.place.piece > 1 or abs(mark.at - origin.at) > near
+    ]
+    branch.marks = [Mark("branch", Place(0, 0.0), origin.at), *later]
+    return branch
+
+
+def _ways(path: Path, mark: Mark) -> tuple[Floats, Floats, Floats]:
+    """A branch point, and the directions in which the path's two halves leave it."""
+    inputs = path.system.inputs
+    after = path.series_at(mark.place)[:inputs]
+    return after[:, 0], -path.series_at(path.before(mark.place))[:inputs, 1], after[:, 1]
+
+
+@dataclass
+class _Travelled:
+    """The ways out of branch points along which some path has gone."""
+
+    sizes: Floats
+
+    def __post_init__(self) -> None:
+        self._ways: list[tuple[Floats, Floats]] = []
+
+    def add(self, z: Floats, direction: Floats) -> None:
+        self._ways.append((z, direction))
+
+    def add_passage(self, path: Path, mark: Mark) -> None:
+        z, back, onward = _ways(path, mark)
+        self._ways += [(z, back), (z, onward)]
+
+    def has(self, z: Floats, direction: Floats) -> bool:
+        scale = np.maximum(self.sizes, np.abs(z))
+        return any(
+            np.abs((z - other) / scale).max() <= SAME_POINT
+            and _same_way(direction / scale, way / scale)
+            for other, way in self._ways
+        )
+
+
+def _same_way(first: Floats, second: Floats) -> bool:
+    return bool(
+        np.abs(first / np.abs(first).max() - second / np.abs(second).max()).max() <= SAME_WAY
+    )

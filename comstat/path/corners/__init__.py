@@ -1,0 +1,1 @@
+"""Choosing the regime beyond a corner."""

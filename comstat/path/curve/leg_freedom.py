@@ -1,0 +1,77 @@
+"""Which quantities are not unique on each leg of a path, at little cost for each leg."""
+
+import numpy as np
+
+from comstat.path.curve.pieces import Leg, Packed, Piece
+from comstat.path.curve.uniqueness import Freedom, not_unique
+from comstat.path.polynomials import values_at
+from comstat.path.stepping.frame import Frame
+from comstat.path.stepping.singular import INSIDE
+from comstat.system.system import System
+from comstat.tape.arrays import Flags
+
+SLIVER = 1e-7
+"""A piece that moves by less, in scaled terms, may be there only through rounding."""
+
+
+class LegFreedom:
+    """Remembers what the last leg showed, since a corner seldom changes much."""
+
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._judged: Leg | None = None
+        self._doubtful: set[int] = set()
+        self._movable = np.zeros(system.unknowns, bool)
+        self._found: Packed | None = None
+
+    def judge(self, piece: Piece, frame: Frame, flat: Flags, before: Piece | None) -> None:
+        """Set `not_unique` of the piece's leg, unless an earlier piece has settled it."""
+        leg = piece.leg
+        if leg is self._judged:
+            return
+        if frame.factors.is_regular and not np.count_nonzero(flat):
+            self._judged, leg.not_unique = leg, None
+        elif before and piece.travel < SLIVER:
+            leg.not_unique = before.leg.not_unique
+        else:
+            self._judged, leg.not_unique = leg, self._not_unique(piece, frame, flat)
+
+    def _not_unique(self, piece: Piece, frame: Frame, flat: Flags) -> Packed | None:
+        """Judged at the leg's start, which costs little; and inside it if that finds new ones."""
+        system, basis, start = self._system, frame.basis, frame.point
+        held = system.inputs - 1 if abs(frame.advance) > 1e-6 else frame.driver
+        movable = self._movable_at_start(frame, flat, held)
+        if not movable.any():
+            return None
+        if self._found and (movable <= self._movable).all():
+            if (movable != self._movable).any():
+                outputs = np.ones(len(system.program.outputs), bool)
+                self._found = Packed(self._found.get() & np.append(movable, outputs))
+                self._movable = movable
+            return self._found
+        assert piece.coefficients is not None
+        z = values_at(piece.coefficients, system.inputs, len(piece.alpha) - 1, INSIDE * piece.end)
+        inside = system.linearise(basis.snapped(z, start.scale), start, basis.sides)
+        border = system.first_coordinate + held
+        found = not_unique(system, inside, basis, flat, [border], self._doubtful)
+        self._found, self._movable = (
+            Packed(found) if found.any() else None,
+            found[: system.unknowns],
+        )
+        return self._found
+
+    def _movable_at_start(self, frame: Frame, flat: Flags, held: int) -> Flags:
+        system, along = self._system, frame.tangent / frame.tangent[held]
+        freedom = Freedom(
+            system,
+            frame.point,
+            frame.basis,
+            flat,
+            frame.matrix,
+            frame.factors,
+            lambda move: move - move[held] * along,
+        )
+        movable = np.zeros(system.unknowns, bool)
+        for amounts in freedom.directions(self._doubtful) if freedom.count else []:
+            movable |= freedom.moving(amounts)
+        return movable

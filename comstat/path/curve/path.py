@@ -1,0 +1,231 @@
+"""A traced path as a function: values and slopes at any place, and places for any value."""
+
+from collections import OrderedDict
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from comstat.path.curve.pieces import Arc, Leg, Mark, Piece, Place
+from comstat.path.polynomials import crossing, sharpened, shifted, value_at, values_at
+from comstat.path.stepping.frame import make_frame
+from comstat.path.stepping.series import taylor_series
+from comstat.path.stepping.stepper import Interval, watch
+from comstat.system.basis import Basis
+from comstat.system.scaling import weigh
+from comstat.system.system import Point, System
+from comstat.tape.arrays import Floats, Ints
+from comstat.tape.kernel import inner, kernel, lean
+from comstat.tape.recurrences import workspace
+
+
+class Path:
+    """Rows of a piece are z (the variables, then the parameter), the outputs, and dropped rows."""
+
+    def __init__(self, system: System, interval: Interval, first: Point) -> None:
+        self.system, self.interval, self.first = system, interval, first
+        self.pieces: list[Piece] = []
+        self.marks: list[Mark] = []
+        self.status, self.cause = "interrupted", ""
+        self.accuracy = 0.0
+        self.noise = 0.0
+        """How far rounding moves the solution, where that is much."""
+        self.has_singular_start = False
+        """Whether the first point is on a tie, or has no regular Jacobian."""
+        self._replayed: OrderedDict[int, tuple[Floats, Point]] = OrderedDict()
+
+    @cached_property
+    def arcs(self) -> list[Arc]:
+        arcs: list[Arc] = []
+        for index, piece in enumerate(self.pieces):
+            cuts = [0.0, *(s for s in piece.turns.tolist() if s < piece.end), piece.end]
+            values = [value_at(piece.alpha, s) for s in cuts]
+            arcs += map(Arc, [index] * len(cuts), cuts, cuts[1:], values, values[1:])
+        return arcs
+
+    @property
+    def last(self) -> Place:
+        return Place(len(self.pieces) - 1, self.pieces[-1].end)
+
+    def cut(self, place: Place) -> None:
+        """Drop all that lies beyond a place."""
+        place = self.before(place)
+        del self.pieces[place.piece + 1 :]
+        self.pieces[-1].end = place.s
+        self.marks = [mark for mark in self.marks if mark.place < place]
+        for derived in ("arcs", "_arc_table"):
+            vars(self).pop(derived, None)
+
+    def before(self, place: Place) -> Place:
+        """The same point, seen from the piece that leads to it."""
+        if place.s or not place.piece:
+            return place
+        return Place(place.piece - 1, self.pieces[place.piece - 1].end)
+
+    def parameter_at(self, place: Place) -> float:
+        """The ends of the interval are given exactly."""
+        if place == self.last and self.status in ("completed", "returned"):
+            return self.interval.end if self.status == "completed" else self.interval.start
+        alpha = float(value_at(self.pieces[place.piece].alpha, place.s))
+        return (
+            0.0 if place == self.last and abs(alpha) < 1e-14 * self.interval.least_scale else alpha
+        )
+
+    def resolution(self, alpha: float) -> float:
+        """Values of the parameter closer than this to `alpha` cannot be told from it."""
+        return max(10 * self.accuracy, 1e-12) * max(abs(alpha), self.interval.least_scale)
+
+    def basis(self, leg: Leg) -> Basis:
+        return Basis(self.system, leg.held.get(), leg.sides)
+
+    def coefficients(self, index: int) -> Floats:
+        """A piece's polynomials, a row each, computed again if they were not kept."""
+        kept = self.pieces[index].coefficients
+        if kept is not None:
+            return kept
+        first = index
+        while first not in self._replayed and self.pieces[first].checkpoint is None:
+            first -= 1
+        for later in range(first + (first in self._replayed), index + 1):
+            self._replayed[later] = self._replay(later)
+            if len(self._replayed) > 4:
+                self._replayed.popitem(last=False)
+        return self._replayed[index][0]
+
+    def z_at(self, place: Place) -> Floats:
+        coefficients = self.coefficients(place.piece)
+        z = values_at(coefficients, self.system.inputs, coefficients.shape[1] - 1, place.s)
+        return self.on_bounds(z, place)
+
+    def linearise(self, z: Floats, index: int) -> Point:
+        """The Point at a z of one piece, in the scales that the path had there."""
+        piece = self.pieces[index]
+        if piece.scale is None:
+            self.coefficients(index)
+        scale = self._replayed[index][1].scale if piece.scale is None else piece.scale
+        peak = np.maximum(self.first.peak, scale[: len(z)])
+        peak[-1] = self.first.peak[-1]
+        point = self.system.linearise_scaled(z, scale.copy(), peak, piece.leg.sides)
+        # A polynomial is accurate in the scales of its start, however small it becomes.
+        point.scale = np.maximum(point.scale, scale / 100)
+        point.weight = weigh(self.system.pattern, point.jacobian, point.scale)
+        return point
+
+    def on_bounds(self, z: Floats, place: Place) -> Floats:
+        """z, or a row for each of several, with what is on a bound exactly on it."""
+        if len(self.system.bounded):
+            lower, upper = self.system.fixed_bounds
+            regime, x = self.pieces[place.piece].leg.regime.get(), z[..., :-1]
+            np.copyto(x, lower, where=((regime < 0) | (x < lower)) & (lower > -np.inf))
+            np.copyto(x, upper, where=((regime > 0) | (x > upper)) & (upper < np.inf))
+        return z
+
+    @np.errstate(all="ignore")
+    def series_at(self, place: Place, order: int = 1) -> Floats:
+        """The Taylor coefficients in s of z and the outputs, with the outputs' from the tape."""
+        system, piece = self.system, self.pieces[place.piece]
+        every = shifted(self.coefficients(place.piece), place.s, 1.0)[:, : order + 1]
+        z = every[: system.inputs]
+        z[:, 0] = self.on_bounds(z[:, 0].copy(), place)
+        if piece.is_leap or not len(system.program.outputs):
+            return np.vstack([z, every[system.inputs :]])
+        return np.vstack([z, system.compose(z, piece.leg.sides)[system.program.outputs]])
+
+    def passages(self, values: Floats) -> Iterator[tuple[Place, int]]:
+        """Each place, the path's end aside, at which the parameter has one of the values."""
+        piece, s, which = (part.tolist() for part in self.passage_table(values))
+        return zip(map(Place, piece, s), which, strict=True)
+
+    def passage_table(self, values: Floats) -> tuple[Ints, Floats, Ints]:
+        """The same as arrays: the piece, s, and the position of the value."""
+        order = values.argsort(kind="stable")
+        piece, s, which = _passages(*self._arc_table, values[order])
+        return piece, s, order[which]
+
+    @cached_property
+    def _arc_table(self) -> tuple[Floats, Floats]:
+        """The arcs that are not vertical, and each piece's polynomial of the parameter."""
+        pieces, arcs = self.pieces, self.arcs
+        # Each arc reaches to the next one's start, so that no value falls between them.
+        ends = [arc.start for arc in arcs[1:]] + [arcs[-1].end]
+        moving = [
+            (*arc[:-1], end)
+            for arc, end in zip(arcs, ends, strict=True)
+            if not pieces[arc.piece].vertical
+        ]
+        alphas = np.zeros((len(pieces), max(len(piece.alpha) for piece in pieces)))
+        for index, piece in enumerate(pieces):
+            alphas[index, : len(piece.alpha)] = piece.alpha
+        return np.array(moving, float).reshape(-1, len(Arc._fields)), alphas
+
+    def _replay(self, index: int) -> tuple[Floats, Point]:
+        system, piece = self.system, self.pieces[index]
+        basis = self.basis(piece.leg)
+        if piece.checkpoint:
+            z, scale, peak = (part.copy() for part in piece.checkpoint)
+        else:
+            before, near = self._replayed[index - 1]
+            z = values_at(before, system.inputs, before.shape[1] - 1, self.pieces[index - 1].end)
+            scale, peak = near.scale.copy(), near.peak.copy()
+        skip = None if piece.skipped is None else np.isin(np.arange(system.size), piece.skipped)
+        z[piece.driver] = piece.driver_line[0]
+        for _ in range(3):
+            point = system.linearise_scaled(basis.snapped(z, scale), scale, peak, basis.sides)
+            frame = make_frame(system, point, basis, system.first_coordinate + piece.driver, skip)
+            if frame is None:
+                raise ArithmeticError(f"Piece {index} of the path cannot be computed again.")
+            if frame.error <= max(1e-13, frame.noise):
+                break
+            z = z + frame.correction[: system.inputs]
+        assert frame is not None
+        frame.driver = piece.driver
+        order, unit = len(piece.alpha) - 1, piece.driver_line[1] / frame.tangent[piece.driver]
+        series, tables = workspace(system.code, order)
+        taylor_series(
+            system, frame, unit, watch(system, point, basis, 0.0), (series, tables), order
+        )
+        series[system.inputs - 1] = piece.alpha
+        return np.vstack([series[: system.inputs], series[system.program.outputs]]), point
+
+
+@kernel
+def _passages(arcs: Floats, alphas: Floats, ascending: Floats) -> tuple[Ints, Floats, Ints]:
+    first, counts = np.empty(len(arcs), np.int64), np.empty(len(arcs), np.int64)
+    for arc in range(len(arcs)):
+        start, end = arcs[arc, 3], arcs[arc, 4]
+        before, after = (_rank(ascending, start, end <= start), _rank(ascending, end, end <= start))
+        first[arc], counts[arc] = before if end > start else before - 1, after - before
+    total = 0
+    for count in counts:
+        total += abs(int(count))
+    piece, s, which = np.empty(total, np.int64), np.empty(total), np.empty(total, np.int64)
+    row = 0
+    for arc in range(len(arcs)):
+        index, way = int(arcs[arc, 0]), 1 if counts[arc] > 0 else -1
+        for position in range(first[arc], first[arc] + counts[arc], way):
+            piece[row], which[row] = index, position
+            s[row] = _root(alphas[index], ascending[position], arcs[arc, 1], arcs[arc, 2])
+            row += 1
+    return piece, s, which
+
+
+@inner
+def _root(alpha: Floats, level: float, low: float, high: float) -> float:
+    s = crossing(alpha, level, low, high)
+    if len(alpha) > 3 and (alpha[2] != 0 or alpha[3] != 0):
+        # Where the parameter pauses, as in x³ = a, a plain root has only a third of its digits.
+        s = max(sharpened(alpha, level, s, 1e-14 * np.abs(alpha).sum(), high), low)
+    return s
+
+
+@lean
+def _rank(ascending: Floats, value: float, with_equal: bool) -> int:
+    """How many are below the value."""
+    low, high = 0, len(ascending)
+    while low < high:
+        middle = (low + high) // 2
+        if ascending[middle] < value or (with_equal and ascending[middle] == value):
+            low = middle + 1
+        else:
+            high = middle
+    return low

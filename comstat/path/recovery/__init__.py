@@ -1,0 +1,1 @@
+"""What the tracer does where it cannot step on."""

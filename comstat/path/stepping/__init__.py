@@ -1,0 +1,1 @@
+"""One step along a smooth piece of a path, by either method."""

@@ -1,0 +1,220 @@
+"""Watching for points at which the bordered Jacobian is singular.
+
+The determinant's sign misses two such points in one step, and a double one. So a step is divided
+until, on each part, J(start)⁻¹·J(end) has no eigenvalue far from 1. That takes a few solves on a
+step where nothing happens, and no extra factorisation.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from comstat.linear.factoring import skipped
+from comstat.linear.lu import Factors, Matrix
+from comstat.path.stepping.frame import Frame, scatter_sign, solve_holding
+from comstat.path.stepping.stepper import Advance, Stretch, point_on
+from comstat.system.scaling import largest
+from comstat.system.system import Point, System
+from comstat.tape.arrays import Floats
+from comstat.tape.jacobian import Pattern
+from comstat.tape.kernel import inner, kernel
+
+Sample = tuple[float, Point]
+
+INSIDE = 0.46
+"""Where a step is checked beside its end: not the middle, which symmetry could make special."""
+SHRUNK, GROWN = 0.3, 4.0
+"""A parabola that stays in this range at a step's three samples has no zero between them."""
+MOST_TURNS = 24
+RESOLUTION = 1e-7
+MOST_SAMPLES = 600
+ON_THE_PATH = 1e-10
+
+
+def is_steady(system: System, frame: Frame, samples: list[Sample]) -> bool:
+    pattern, tangent = system.pattern, frame.tangent
+    for _, point in samples:
+        later = Matrix(point.jacobian.entries, *frame.matrix[1:])
+        if not _drift(pattern, later, frame.factors, tangent, frame.driver, system.inputs)[0]:
+            return False
+    return True
+
+
+def examine(
+    system: System, frame: Frame, stretch: Stretch, samples: list[Sample], at_event: bool
+) -> tuple[Advance, Point | None]:
+    """The singular points of a step, and where it should end. No Point means: try that length."""
+    search = _Search(system, frame, stretch, samples[-1][0])
+    end = search.divide([(0.0, frame.point), *samples], at_event)
+    if end is None:
+        return Advance(0.0), None
+    found = []
+    for s, crosses in search.clusters(end[0]):
+        if search.is_part_of_an_end(s, end[0]):
+            continue
+        # Between two paths that only come close, the polynomial is on neither.
+        if frame.basis.residual(search.sample(s)[1]) > ON_THE_PATH:
+            return Advance(0.8 * s), None
+        found.append((s, crosses))
+    return Advance(end[0], found), end[1]
+
+
+class _Search:
+    def __init__(self, system: System, frame: Frame, stretch: Stretch, length: float) -> None:
+        self.system, self.frame, self.stretch, self.length = system, frame, stretch, length
+        self.suspects: list[tuple[float, float, float]] = []
+        """Parts too short to divide, with the eigenvalue that is far from 1."""
+        columns, slots = skipped(frame.factors)
+        self.rows = frame.basis.bordered(system.first_coordinate + frame.driver)
+        self.rows[slots[slots < system.unknowns]] = -1
+        self.skip = np.zeros(system.size, bool)
+        self.skip[columns] = True
+
+    def sample(self, s: float) -> Sample:
+        return s, point_on(self.frame, self.stretch, s)
+
+    def divide(self, samples: list[Sample], at_event: bool) -> Sample | None:
+        """Walk the step, and return its end, or the last sample well clear of a singular point.
+
+        None means that the Jacobian is so nearly singular that its changes are all rounding error.
+        """
+        system, here, pending = self.system, samples[0], samples[:0:-1]
+        matrix, clear, widest = None, here, 0.0
+        for _ in range(MOST_SAMPLES):
+            if not pending:
+                return here if at_event else clear
+            if matrix is None:
+                matrix = system.matrix(here[1], self.rows, self.skip)
+                factors = system.factor(matrix, 0.0)
+            width = pending[-1][0] - here[0]
+            steady, ratio = self._compare(matrix, factors, pending[-1][1])
+            if width > RESOLUTION * self.length:
+                # Two ends can agree with a pair of singular points between them; three cannot.
+                inside = self.sample(here[0] + INSIDE * width)
+                if not (steady and self._compare(matrix, factors, inside[1])[0]):
+                    pending.append(inside)
+                    continue
+            if not steady:
+                self.suspects.append((here[0], pending[-1][0], ratio))
+            here, matrix, widest = pending.pop(), None, max(widest, width)
+            if width >= min(self.length / 16, widest / 4):
+                clear = here
+            if (
+                at_event
+                and here[0] > self.length / 2
+                and self.is_part_of_an_end(here[0], self.length)
+            ):
+                return samples[-1]
+        return clear if widest > 1e-4 * self.length else None
+
+    def is_part_of_an_end(self, s: float, end: float) -> bool:
+        """Whether the Jacobian is singular all the way from s to an end, as beside x³ = 0."""
+        nearer = 0.0 if s < end / 2 else end
+        if not 0 < abs(s - nearer) <= 1e-2 * self.length:
+            return False
+        between, start = self.sample((s + nearer) / 2)[1], self.frame.point
+        matrix = self.system.matrix(replace(start, jacobian=between.jacobian), self.rows, self.skip)
+        return len(skipped(self.system.factor(matrix))[0]) > int(np.count_nonzero(self.skip))
+
+    def _compare(self, matrix: Matrix, factors: Factors, later: Point) -> tuple[bool, float]:
+        system, driver = self.system, self.frame.driver
+        matrix, along = (
+            matrix._replace(entries=later.jacobian.entries),
+            np.eye(1, system.size, driver),
+        )
+        return _drift(system.pattern, matrix, factors, along[0], driver, system.inputs)
+
+    def clusters(self, end: float) -> list[tuple[float, bool]]:
+        """One position for each run of suspect parts, unless it is at an end of the step."""
+        near = 100 * RESOLUTION * self.length
+        runs: list[list[tuple[float, float, float]]] = []
+        for part in self.suspects:
+            if not runs or part[0] - runs[-1][-1][1] > near / 10:
+                runs.append([])
+            runs[-1].append(part)
+        found = []
+        for run in runs:
+            low, high, ratio = min(run, key=lambda part: part[2])
+            # J(low) + t·(J(high) − J(low)) is singular at t = 1/(1 − ratio).
+            s = low + (high - low) / (1 - ratio) if ratio < 0.3 else low
+            if near / 50 < s < end - near / 50:
+                found.append((s, sum(part[2] < 0 for part in run) % 2 == 1))
+        return found
+
+
+@kernel
+def _drift(
+    pattern: Pattern, later: Matrix, factors: Factors, tangent: Floats, driver: int, inputs: int
+) -> tuple[bool, float]:
+    """Whether all eigenvalues of M = J⁻¹·later are between SHRUNK and GROWN; and the farthest.
+
+    Each turn multiplies a vector by (M − c)/(c − SHRUNK), with the c that shortens it most. No such
+    factor shrinks an eigenvector outside the range. So if the vector all but vanishes, it had none.
+    """
+    scale = factors.column_scale
+    v, left, ratio = _probe(factors, tangent, driver, inputs), 1.0, 1.0
+    for turn in range(MOST_TURNS):
+        norm = largest(v, scale, inputs)
+        if norm == 0:
+            return True, 1.0
+        product = _times(pattern, later, v)
+        product[inputs - 1] = 0
+        w = solve_holding(factors, product, tangent, driver)
+        along = square = 0.0
+        for column in range(inputs):
+            if abs(v[column]) / scale[column] == norm:
+                ratio = w[column] / v[column]
+            beyond = (w[column] - SHRUNK * v[column]) / scale[column]
+            along += beyond * v[column] / scale[column]
+            square += beyond * beyond
+        reach = square / along if along > 0 else 0.0
+        reach = min(max(reach, (1 - SHRUNK) / 2), (GROWN - SHRUNK) / 2)
+        for column in range(inputs):
+            v[column] = (w[column] - (SHRUNK + reach) * v[column]) / (norm * reach)
+        left *= largest(v, scale, inputs)
+        if turn and left * left < 1e-3 / inputs:
+            return True, ratio
+        if turn >= 6 and not left < 1:
+            break
+    return False, ratio
+
+
+@inner
+def _probe(factors: Factors, tangent: Floats, driver: int, inputs: int) -> Floats:
+    """A vector with a share in every eigenvector."""
+    scale = factors.column_scale
+    v = np.zeros(len(scale))
+    for slot in range(inputs - 1):
+        v[slot] = scatter_sign(slot) / factors.slot_scale[slot]
+    v = solve_holding(factors, v, tangent, driver)
+    # The solve brings out what is nearly singular; the rest must not be drowned by it.
+    norm = largest(v, scale, inputs)
+    for column in range(inputs):
+        if v[column] != 0:
+            least = np.sign(v[column]) * scale[column] * abs(scatter_sign(column)) / 3
+            v[column] = v[column] / norm + least
+    return v
+
+
+@inner
+def _times(pattern: Pattern, matrix: Matrix, x: Floats) -> Floats:
+    """The product with the hidden unknowns eliminated, as they would add eigenvalues of their own.
+
+    Their elements of x are overwritten.
+    """
+    row_start, entry_column, entries = pattern.row_start, pattern.entry_column, matrix.entries
+    product, hidden, rows = np.zeros(len(x)), pattern.hidden, len(matrix.slot)
+    x[len(x) - hidden :] = 0
+    for turn in range(rows):
+        row = turn + rows - hidden if turn < hidden else turn - hidden
+        if matrix.slot[row] < 0:
+            continue
+        total = 0.0
+        for entry in range(row_start[row], row_start[row + 1]):
+            if x[entry_column[entry]] != 0:
+                total += entries[entry] * x[entry_column[entry]]
+        if turn < hidden:
+            x[len(x) - hidden + turn] = -total
+        else:
+            product[matrix.slot[row]] += total * matrix.weight[row]
+    return product

@@ -1,0 +1,1 @@
+"""Solving at fixed parameters: Newton's method and interior steps."""

@@ -1,0 +1,105 @@
+"""Newton's method inside one basis, which brings a point that is near the path on to it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from comstat.linear.lu import solve
+from comstat.system.basis import TIE, Basis, relative
+from comstat.system.scaling import largest, natural_scales
+from comstat.system.system import RANK_TOLERANCE, Point, System
+from comstat.tape.arrays import EPSILON, Floats, Ints
+
+SETTLED = 1e-12
+"""The residual that a corrected point must reach."""
+
+
+def settle(
+    system: System,
+    point: Point,
+    basis: Basis,
+    borders: Ints,
+    targets: Floats,
+    most_steps: int = 8,
+    rank_tolerance: float = RANK_TOLERANCE,
+) -> Point | None:
+    """The point nearby at which the active rows vanish and the borders meet their targets."""
+    rows = np.concatenate([basis.active, borders])
+    wanted = np.concatenate([np.zeros(system.unknowns), targets])
+    right_side = np.zeros(system.size)
+
+    def miss(point: Point) -> float:
+        return largest(point.rows[rows] - wanted, point.weight[rows], len(rows))
+
+    best, least = point, miss(point)
+    for _ in range(most_steps if 2 * EPSILON < least < np.inf else 0):
+        right_side[: system.inputs] = wanted - point.rows[rows]
+        step = solve(system.factor(system.matrix(point, rows), rank_tolerance), right_side)
+        for z in _shorter_steps(point, basis, step[: system.inputs]):
+            trial = system.linearise(z, point, basis.sides)
+            if (residual := miss(trial)) < np.inf:
+                break
+        else:
+            break
+        point, stalled = trial, least <= SETTLED and residual > least / 4
+        if residual < least or residual <= EPSILON:
+            best, least = point, residual
+        if stalled or least <= 2 * EPSILON:
+            break
+    return best if least <= SETTLED else None
+
+
+def _shorter_steps(point: Point, basis: Basis, step: Floats) -> Iterator[Floats]:
+    """The whole step; then one in the logarithm of each gap that it would close; then shares of it.
+
+    Newton's method on x^0.3 always overshoots 0, and the root may be many powers of ten away.
+    """
+    yield basis.snapped(point.z + step, 0 * point.scale)
+    n, z = basis.system.unknowns, point.z + step
+    lower, upper = basis.system.fixed_bounds
+    bound = np.where(step[:n] < 0, lower, upper)
+    gap = point.z[:n] - bound
+    closes = (np.abs(step[:n]) >= np.abs(gap)) & (gap != 0)
+    if closes.any():
+        z[:n][closes] = (bound + gap * np.exp(np.maximum(step[:n] / gap, -30)))[closes]
+        yield basis.snapped(z, point.scale)
+    for damping in (1.0, 0.99, 0.9, 0.5, 0.1):
+        yield basis.snapped(point.z + damping * step, point.scale)
+
+
+def polished(point: Point, basis: Basis, row: int) -> Point:
+    """The root of a row's polynomial, moved to the root of the true equations."""
+    shares = relative(point)
+    if max(np.abs(shares[basis.active]).max(), abs(shares[row])) <= 1e-14:
+        return point
+    found = settle(basis.system, point, basis, np.array([row]), np.zeros(1))
+    reach = max(1e-7, 1e3 * basis.residual(point))
+    return found if found and distance(point, found.z) <= reach else point
+
+
+def without_remnants(point: Point, basis: Basis, tangent: Floats, tie: float) -> Point:
+    """Variables that near a bound are put on it, if no equation can tell the difference.
+
+    Where x^2.5 vanishes, rounding leaves x at 1e-6, and would hide that its corner is in the tie.
+    """
+    system, n = basis.system, basis.system.unknowns
+    lower, upper = system.fixed_bounds
+    bound = np.where(tangent[:n] < 0, lower, upper)
+    gap = np.abs(point.z[:n] - bound) * (tangent[:n] != 0)
+    is_close = (gap > TIE * point.scale[:n]) & (gap <= 1e-3 * point.peak[:n]) & system.switches
+    if not np.count_nonzero(is_close):
+        return point
+    is_close &= gap <= 10 * tie * natural_scales(
+        system.pattern, point.jacobian, n, point.scale.copy()
+    )
+    if not np.count_nonzero(is_close):
+        return point
+    z = point.z.copy()
+    z[:n][is_close] = bound[is_close]
+    moved = system.linearise(z, point, basis.sides)
+    return moved if basis.residual(moved) <= 10 * tie else point
+
+
+def distance(point: Point, z: Floats) -> float:
+    """From a point to z, in the point's scales."""
+    return largest(z - point.z, point.scale, len(z))
