@@ -10,15 +10,11 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from comstat.analysis.check import Finding as Finding
+    from comstat.data.tables import Table as Table
+    from comstat.data.tables import read_table as read_table
     from comstat.errors import ModelError as ModelError
     from comstat.errors import ModelWarning as ModelWarning
     from comstat.errors import SolveError as SolveError
-    from comstat.loading import load as load
-    from comstat.loading import run_gams as run_gams
-    from comstat.loading.case_data import case_data as case_data
-    from comstat.loading.catalogue import case_files as case_files
-    from comstat.loading.validating import validate as validate
-    from comstat.modelling.checker import Checker as Checker
     from comstat.modelling.expression import Expression as Expression
     from comstat.modelling.functions import atan as atan
     from comstat.modelling.functions import besselj as besselj
@@ -38,8 +34,10 @@ if TYPE_CHECKING:
     from comstat.modelling.functions import tanh as tanh
     from comstat.modelling.functions import where as where
     from comstat.modelling.model import Model as Model
-    from comstat.modelling.tables import Table as Table
-    from comstat.modelling.tables import read_table as read_table
+    from comstat.readers import load as load
+    from comstat.readers import run_gams as run_gams
+    from comstat.readers.case_data import case_data as case_data
+    from comstat.readers.catalogue import case_files as case_files
     from comstat.results.check import Check as Check
     from comstat.results.event import Event as Event
     from comstat.results.gams_run import GamsRun as GamsRun
@@ -53,20 +51,22 @@ if TYPE_CHECKING:
     from comstat.results.validation import Validation as Validation
     from comstat.system.determinant import Adjoint as Adjoint
     from comstat.system.determinant import Determinant as Determinant
+    from comstat.validation.checker import Checker as Checker
+    from comstat.validation.validating import validate as validate
 
 _NAMES = {
     "analysis.check": "Finding",
     "errors": "ModelError ModelWarning SolveError",
-    "loading": "load run_gams",
-    "loading.case_data": "case_data",
-    "loading.catalogue": "case_files",
-    "loading.validating": "validate",
-    "modelling.checker": "Checker",
+    "readers": "load run_gams",
+    "readers.case_data": "case_data",
+    "readers.catalogue": "case_files",
+    "validation.validating": "validate",
+    "validation.checker": "Checker",
     "modelling.expression": "Expression",
     "modelling.functions": "atan besselj ces cos diff erf exp log maximum minimum primitive sin "
     "sqrt stack tan tanh where",
     "modelling.model": "Model",
-    "modelling.tables": "Table read_table",
+    "data.tables": "Table read_table",
     "results.check": "Check",
     "results.event": "Event",
     "results.gams_run": "GamsRun",

@@ -14,7 +14,7 @@ ROOT = Path(__file__).parent.parent
 PACKAGE = ROOT / "comstat"
 LAYERS = [
     *("errors", "tape", "linear", "system", "solve", "path", "start", "run", "analysis", "report"),
-    *("results", "modelling", "gams", "loading", "commands"),
+    *("results", "data", "modelling", "readers", "validation", "commands"),
 ]
 ARCHITECTURE = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
@@ -72,7 +72,7 @@ def test_imports_point_up(layer):
         "from comstat import Model",
         "from ..run import tracing",
         "def late():\n    from comstat.solve.newton import newton",
-        "import_module('comstat.gams')",
+        "import_module('comstat.readers')",
     ],
 )
 def test_an_import_that_points_down_is_seen(source):

@@ -1,6 +1,6 @@
 import click
 
-from comstat.loading.catalogue import case_file, case_files, summary
+from comstat.readers.catalogue import case_file, case_files, summary
 from comstat.report.layout import Table
 
 

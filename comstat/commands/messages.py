@@ -64,7 +64,7 @@ def reported(ctx: click.Context) -> Iterator[None]:
 
 
 def _explained(error: BaseException) -> tuple[str, int]:
-    from comstat.loading.blame import blamed
+    from comstat.readers.blame import blamed
 
     if isinstance(error, KeyboardInterrupt):
         return "Interrupted.", STOPPED

@@ -81,7 +81,7 @@ class Request:
         """With `exact`, as under --digits, typed numbers that floats would spoil are Fractions."""
         from comstat.commands.output import refuse_overwriting
         from comstat.commands.settings import sorted_settings
-        from comstat.loading.model_file import open_model
+        from comstat.readers.model_file import open_model
 
         start = syntax.values(self.starts, "--start", exact=exact)
         swaps = [_swap(text) for text in self.swaps]

@@ -21,8 +21,8 @@ def command(file: str, definitions: tuple[str, ...], output: Output) -> None:
     \b
     Example: comstat run open-economy-gams
     """
-    from comstat.gams.running import Run, read
-    from comstat.loading.catalogue import find_gams_file
+    from comstat.readers.catalogue import find_gams_file
+    from comstat.readers.gams.running import Run, read
 
     program = read(
         find_gams_file(file), dict(syntax.assignment(text, "--define") for text in definitions)

@@ -7,7 +7,7 @@ from typing import Any
 
 from comstat.commands import syntax
 from comstat.errors import ModelError
-from comstat.loading.model_file import ModelFile
+from comstat.readers.model_file import ModelFile
 
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 

@@ -17,8 +17,8 @@ def command(models: tuple[str, ...], output: Output) -> None:
     \b
     Example: comstat validate growth world-trade
     """
-    from comstat.loading.recording import recording
-    from comstat.loading.validating import validate
+    from comstat.readers.recording import recording
+    from comstat.validation.validating import validate
 
     read: dict[str, bytes] = {}
     with recording(read):

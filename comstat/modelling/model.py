@@ -104,7 +104,7 @@ class Model:
         at once. The new parameter has the name of the variable, and its value in this model's
         solution until a run sets another.
         """
-        from comstat.modelling.swapping import named_pairs, swaps
+        from comstat.modelling.transforms.swapping import named_pairs, swaps
 
         pairs = named_pairs(parameter, variable)
         model = self._prepared({}, {freed: np.nan for freed, _ in pairs})

@@ -9,9 +9,9 @@ import numpy as np
 
 from comstat.analysis.sensitivity.designs import check_size
 from comstat.analysis.sensitivity.plan import Input, Plan, Settable
+from comstat.data.sheets import folded
+from comstat.data.tables import Table, read_table
 from comstat.errors import ModelError, ModelWarning
-from comstat.modelling.sheets import folded
-from comstat.modelling.tables import Table, read_table
 from comstat.results.sensitivity import CHANGE, OWN_COLUMNS
 
 _LABELS = ("scenario", "name", "label", "case", "run", "id", "draw", "")

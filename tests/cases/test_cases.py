@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import comstat as cs
-from comstat.loading.catalogue import case_files
+from comstat.readers.catalogue import case_files
 
 
 @pytest.mark.parametrize("case", case_files())

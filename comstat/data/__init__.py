@@ -1,0 +1,1 @@
+"""Data files: text in any encoding, and the tables in it."""

@@ -1,0 +1,242 @@
+"""The one reader of tabular input."""
+
+import os
+import re
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from decimal import Decimal
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from comstat.data.decoding import Decoded, decode
+from comstat.data.numerals import Numeral, read_numeral
+from comstat.data.sheets import MISSING, Sheet, find_sheet, folded
+from comstat.errors import ModelError, ModelWarning, listing, suggestion
+
+LARGEST_TABLE = 100 * 2**20
+
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_IN_PERCENT = re.compile(r"%|(\b|_)(pct|per_?cent(age)?)(\b|_)", re.IGNORECASE)
+_moved: ContextVar[Mapping[str, Path] | None] = ContextVar("moved", default=None)
+
+
+class _NoColumn(ModelError, KeyError):
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+class Table(Mapping[str, Any]):
+    """The columns of a file by heading, in any letter case.
+
+    `table[heading]` is an array if the column holds numbers (NaN where a cell is empty), and
+    otherwise a list of strings. `numbers` and `labels` insist on one or the other.
+    """
+
+    def __init__(self, source: str, sheet: Sheet, decimal: str | None) -> None:
+        self._source, self._sheet, self._decimal = source, sheet, decimal
+        self._places = _places(sheet, source)
+        self._numerals: dict[int, list[Numeral | None]] = {}
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __contains__(self, heading: object) -> bool:
+        return isinstance(heading, str) and bool(self._matches(heading))
+
+    def __repr__(self) -> str:
+        return f"<Table {self._source}: {len(self._sheet.rows)} rows of {listing(self, 12)}>"
+
+    def __getitem__(self, heading: str) -> Any:
+        place = self._place(heading)
+        filled = sum(cell.casefold() not in MISSING for cell in self._cells(place))
+        if 2 * sum(map(bool, self._numerals_of(place))) > filled:
+            return self._numbers(place, gaps=True)
+        return self._cells(place)
+
+    def numbers(self, heading: str) -> NDArray[np.float64]:
+        """The column as numbers. A cell that is empty, ambiguous or no number is an error."""
+        return self._numbers(self._place(heading), gaps=False)
+
+    def labels(self, heading: str) -> list[str]:
+        """The column as text, even where it looks like numbers. An empty cell is an error."""
+        place = self._place(heading)
+        cells = self._cells(place)
+        if "" in cells:
+            raise ModelError(f"{self._cell(cells.index(''), place)}: the cell is empty.")
+        return cells
+
+    def _matches(self, heading: str) -> list[str]:
+        if heading in self._places:
+            return [heading]
+        return [own for own in self._places if folded(own) == folded(heading)]
+
+    def _place(self, heading: str) -> int:
+        match self._matches(heading):
+            case [own]:
+                return self._places[own]
+            case []:
+                raise _NoColumn(
+                    f"{self._source} has no column {heading}.{suggestion(heading, self)} Its"
+                    f" headings, in line {self._sheet.header.line}, are {listing(self, 12)}."
+                )
+            case several:
+                raise ModelError(f"{self._source}: {heading} could be {' or '.join(several)}.")
+
+    def _cells(self, place: int) -> list[str]:
+        return [row.cells[place] if place < len(row.cells) else "" for row in self._sheet.rows]
+
+    def _heading(self, place: int) -> str:
+        return self._sheet.header.cells[place]
+
+    def _cell(self, row: int, place: int) -> str:
+        column = self._heading(place) or place + 1
+        return f"{self._source}, line {self._sheet.rows[row].line}, column {column}"
+
+    def _numerals_of(self, place: int) -> list[Numeral | None]:
+        if place not in self._numerals:
+            self._numerals[place] = [read_numeral(cell) for cell in self._cells(place)]
+        return self._numerals[place]
+
+    def _marks(self, place: int) -> set[str]:
+        return {n.mark for n in self._numerals_of(place) if n and n.mark}
+
+    @cached_property
+    def _all_marks(self) -> set[str]:
+        return set().union(*map(self._marks, self._places.values()))
+
+    def _numbers(self, place: int, *, gaps: bool) -> NDArray[np.float64]:
+        values = np.full(len(self._sheet.rows), np.nan)
+        marks = {self._decimal} if self._decimal else self._marks(place)
+        cells = zip(self._cells(place), self._numerals_of(place), strict=True)
+        for row, (cell, numeral) in enumerate(cells):
+            if numeral:
+                values[row] = self._value(numeral, marks, row, place)
+            elif not (gaps and cell.casefold() in MISSING):
+                problem = f'"{cell}" is not a number' if cell else "the cell is empty"
+                raise ModelError(f"{self._cell(row, place)}: {problem}.")
+        return values
+
+    def _value(self, numeral: Numeral, marks: set[str], row: int, place: int) -> float:
+        """1,234 is read by the decimal mark of its column, or else of the table."""
+        values = set(numeral.readings.values())
+        if len(values) > 1 or self._decimal:
+            cell = self._sheet.rows[row].cells[place]
+            plain = {"."} if "," not in cell and self._sheet.separator != ";" else set()
+            marks = marks or self._all_marks or plain
+            if len(marks) != 1:
+                either = " or ".join(f"{value:.15g}" for value in sorted(values))
+                raise ModelError(
+                    f'{self._cell(row, place)}: "{cell}" could be {either}. Write it without a'
+                    ' thousands separator or with a fourth decimal, or pass decimal="." or ",".'
+                )
+            values = {value for mark, value in numeral.readings.items() if mark in marks}
+            if not values:
+                raise ModelError(
+                    f'{self._cell(row, place)}: "{cell}" is not a number with the decimal mark'
+                    f' "{self._decimal}".'
+                )
+        value = values.pop()
+        if numeral.is_percentage and not _IN_PERCENT.search(self._heading(place)):
+            return float(Decimal(repr(value)).scaleb(-2))
+        return value
+
+
+def _places(sheet: Sheet, source: str) -> dict[str, int]:
+    """The position of each heading. Only the first column may do without one."""
+    headings = sheet.header.cells
+    used = {place for row in sheet.rows for place, cell in enumerate(row.cells) if cell}
+    places: dict[str, int] = {}
+    for place, heading in enumerate(headings):
+        if heading in places and (heading or place in used):
+            problem = f"the heading {heading} stands twice" if heading else "a heading is missing"
+            raise ModelError(f"{source}, line {sheet.header.line}, column {place + 1}: {problem}.")
+        if heading or place in used:
+            places[heading] = place
+    for row in sheet.rows:
+        if len(row.cells) > len(headings):
+            advice = " A cell with a comma in it needs quotation marks." * (sheet.separator == ",")
+            raise ModelError(
+                f'{source}, line {row.line}: the cell "{row.cells[-1]}" is beyond the last of the'
+                f" {len(headings)} headings in line {sheet.header.line}.{advice}"
+            )
+    return places
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    columns: Sequence[str] = (),
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Table:
+    """Read a CSV file as people and spreadsheets save it, into columns by heading.
+
+    The encoding, the separator, the decimal mark and the header's row are found from the file;
+    `encoding` and `decimal` ("." or ",") settle what it leaves open. `columns` are headings
+    that it must have. A cell that cannot be read for certain raises ModelError, which names it.
+    """
+    if decimal not in (None, ".", ","):
+        raise ModelError(f'decimal is "." or ",", not {decimal!r}.')
+    source, required = os.fspath(path), [columns] if isinstance(columns, str) else columns
+    decoded = _read(source, encoding)
+    sheet = find_sheet(decoded.text, source, required)
+    table = Table(source, sheet, decimal)
+    for heading in required:
+        table._place(heading)
+    if not sheet.rows:
+        raise ModelError(f"{source} has no rows below its headings in line {sheet.header.line}.")
+    if decoded.guessed:
+        _warn_of_guess(source, sheet, decoded.encoding)
+    return table
+
+
+def _read(source: str, encoding: str | None) -> Decoded:
+    try:
+        with open((_moved.get() or {}).get(source) or os.path.expanduser(source), "rb") as file:
+            data = file.read(LARGEST_TABLE + 1)
+    except OSError as error:
+        raise ModelError(f"Cannot read {source}: {error.strerror}.") from error
+    if len(data) > LARGEST_TABLE:
+        raise ModelError(
+            f"{source} is larger than {LARGEST_TABLE >> 20} MB, the limit for a table."
+        )
+    if data.startswith(_WORKBOOKS):
+        raise ModelError(f"{source} is a workbook or an archive. Save the sheet as CSV.")
+    try:
+        decoded = decode(data, encoding)
+    except (LookupError, UnicodeError) as error:
+        raise ModelError(f"Cannot read {source} as {encoding}: {error}.") from error
+    if "\0" in decoded.text.rstrip("\0"):
+        raise ModelError(f"{source} is not a text file. Save it as CSV.")
+    return decoded._replace(text=decoded.text.rstrip("\0"))
+
+
+def _warn_of_guess(source: str, sheet: Sheet, encoding: str) -> None:
+    for row in [sheet.header, *sheet.rows]:
+        for cell in row.cells:
+            if not cell.isascii() and not read_numeral(cell):
+                message = (
+                    f"{source} does not say its encoding. Read as {encoding}, line {row.line} has"
+                    f' "{cell}". If that is wrong, save the file as UTF-8 or pass encoding=.'
+                )
+                warnings.warn(message, ModelWarning, stacklevel=3)
+                return
+
+
+@contextmanager
+def moved_files(places: Mapping[str, Path]) -> Iterator[None]:
+    """Within the block, read these absolute names from copies, as a worker must."""
+    token = _moved.set(places)
+    try:
+        yield
+    finally:
+        _moved.reset(token)

@@ -1,0 +1,38 @@
+"""Cases and files into models."""
+
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from comstat.modelling.model import Model
+    from comstat.results.gams_run import GamsRun
+
+
+def load(case_or_path: str | os.PathLike[str], /, **options: Any) -> "Model":
+    """The model of a bundled case, a `.py` file or a `.gms` file.
+
+    A `.py` file is a program, and is run. It defines `model`, or a function `build` that is
+    called with `options`. The options of a `.gms` file are `solve=1`, the solve statement whose
+    model and data to take, and `recalibrate=False`.
+
+    Raises ModelError, with the file and line if the fault is the model's own.
+    """
+    from comstat.readers.model_file import open_model
+
+    return open_model(case_or_path).load(options)
+
+
+def run_gams(
+    case_or_path: str | os.PathLike[str], /, *, define: Mapping[str, Any] | None = None
+) -> "GamsRun":
+    """Execute a GAMS file, as `comstat run` does, and return its solves and displays.
+
+    `define` sets compile-time variables, as `--name=value` does for GAMS. A fault in the file
+    raises `ModelError`; a solve that fails, or the file's own `abort`, is a status.
+    """
+    from comstat.readers.catalogue import find_gams_file
+    from comstat.readers.gams.running import Run, read
+    from comstat.results.gams_run import GamsRun
+
+    return GamsRun(Run(read(find_gams_file(case_or_path), define)).execute())

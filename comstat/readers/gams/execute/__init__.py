@@ -1,0 +1,1 @@
+"""Running a Program's statements, on numbers and on terms."""

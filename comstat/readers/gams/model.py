@@ -1,0 +1,94 @@
+"""A GAMS file as a Model."""
+
+import math
+import numbers
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from comstat.errors import ModelError
+from comstat.modelling.declarations import Declarations
+from comstat.modelling.model import Model
+from comstat.readers.gams.limits import deep_recursion
+from comstat.readers.gams.running import read
+from comstat.readers.gams.translate.changes import changes
+from comstat.readers.gams.translate.solving import warn_of_stale_start
+from comstat.readers.gams.translate.stage import Snapshot, Stage
+from comstat.readers.gams.translate.translation import translate
+from comstat.readers.gams.translate.variation import Changes, Variation
+
+
+class GamsModel(Model):
+    """A Model that is generated again where a run changes what its equations are."""
+
+    _ignore_case = True
+
+    def __init__(self, variation: Variation, snapshot: Snapshot) -> None:
+        super().__init__(snapshot.instance.statement.model.name)
+        self._variation = variation
+        self._snapshot = snapshot
+        self._freed: tuple[str, ...] = ()
+        self._latest: GamsModel | None = None
+        translate(snapshot.instance, self, snapshot.parameters)
+        self._amended = False
+
+    def _changed(self) -> Declarations:
+        self._amended = True
+        return super()._changed()
+
+    def swapped(self, parameter: Any, variable: Any) -> Model:
+        twin = super().swapped(parameter, variable)
+        assert isinstance(twin, GamsModel)
+        twin._freed, twin._latest = (*self._freed, getattr(parameter, "name", parameter)), None
+        return twin
+
+    def _prepared(self, given: Mapping[str, Any], moving: Mapping[str, Any]) -> Model:
+        moving = dict.fromkeys(self._freed, math.nan) | dict(moving)
+        changed = changes(self._variation.stage, given, moving)
+        if not changed:
+            return self
+        self._warn_of_no_effect(changed)
+        with deep_recursion():
+            snapshot = self._variation.snapshot(changed)
+        if snapshot is self._snapshot:
+            return self
+        if self._amended:
+            raise ModelError(
+                "This run needs the GAMS equations generated again, which would lose what was "
+                "added to the model in Python. Make the addition in the GAMS file."
+            )
+        if self._latest is None or self._latest._snapshot is not snapshot:
+            self._latest = GamsModel(self._variation, snapshot)
+            self._latest._swaps, self._latest._freed = self._swaps, self._freed
+        self._latest.name, self._latest._origin = self.name, self._origin
+        return self._latest
+
+    def _warn_of_no_effect(self, changed: Changes) -> None:
+        stage = self._variation.stage
+        for symbol in dict.fromkeys(symbol for symbol, _ in changed):
+            if not stage.is_read(symbol):
+                remark = f"no equation depends on {symbol.name}, so changing it has no effect."
+                if not stage.recalibrate and stage.is_used_before(symbol):
+                    remark += " With --recalibrate, what is computed from it follows."
+                stage.program.notes.warn(symbol.place, remark)
+
+
+def load(
+    path: str | os.PathLike[str],
+    *,
+    solve: int = 1,
+    recalibrate: bool = False,
+    define: Mapping[str, Any] | None = None,
+) -> Model:
+    """The model and data of a GAMS file, as they stand at its solve number `solve`.
+
+    With `recalibrate`, what the file computed from a number follows when a run changes that number.
+    `define` sets compile-time variables, as `--name=value` does for GAMS.
+    """
+    if not isinstance(solve, numbers.Integral) or solve < 1:
+        raise ModelError(f"solve counts the file's solves from 1, so it cannot be {solve!r}.")
+    program = read(path, define)
+    with deep_recursion():
+        stage = Stage(program, int(solve), recalibrate=bool(recalibrate))
+    warn_of_stale_start(stage.base.instance)
+    return GamsModel(Variation(stage), stage.base)

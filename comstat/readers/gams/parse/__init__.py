@@ -1,0 +1,1 @@
+"""From lines to a Program: its symbols, its data and its statements."""

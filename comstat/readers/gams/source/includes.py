@@ -1,0 +1,95 @@
+"""`$include` and its kin, and the text that `$echo` keeps in memory for them."""
+
+from pathlib import Path, PureWindowsPath
+
+from comstat.errors import ModelError
+from comstat.readers.gams import limits
+from comstat.readers.gams.places import GamsError, Place
+from comstat.readers.gams.source.environment import Frame
+from comstat.readers.gams.source.lines import Lines, first_word, unquoted, words
+from comstat.readers.gams.source.sources import find_file, read_lines
+from comstat.readers.gams.words import MPSGE
+
+INCLUDES = ("include", "batinclude", "libinclude", "sysinclude")
+ECHOES = ("echo", "echon", "onecho", "onechos", "onechov")
+_SUFFIXES = ("", ".gms")
+
+
+class Includes:
+    def __init__(self, lines: Lines) -> None:
+        self.command: Place | None = None  # the last `$call`, which may have made a file
+        self._lines = lines
+        self._program = lines.program
+        self._environment = lines.environment
+        self._echoed: dict[str, list[str]] = {}
+
+    def is_file(self, name: str) -> bool:
+        return name.lower() in self._echoed or self._find(name) is not None
+
+    def is_folder(self, name: str) -> bool:
+        return self._find(name, folder=True) is not None
+
+    def include(self, kind: str, rest: str, place: Place) -> None:
+        frames, settings = self._environment.frames, self._environment.settings
+        name, rest = first_word(settings.comments.strip(rest))
+        name = name.rstrip(";")
+        if name.lower().startswith("mpsgeset"):
+            raise GamsError(self._program.mpsge or place, MPSGE)
+        self._lines.count_jump(place)
+        if len(frames) > limits.INCLUDE_DEPTH:
+            cause = f"Includes nest deeper than the limit of {limits.INCLUDE_DEPTH}."
+            raise GamsError(place, cause)
+        frame = self._open(name, kind, place)
+        frame.arguments = frames[-1].arguments if kind == "include" else [name, *words(rest)]
+        frame.outer_settings = settings.saved()
+        frames.append(frame)
+
+    def echo(self, kind: str, rest: str, place: Place) -> None:
+        text, arrow, target = rest.rpartition(">")
+        if not arrow:
+            raise GamsError(place, f"${kind} needs > and a file name.")
+        if kind.startswith("on"):
+            block = self._lines.until("offecho", place)
+            expand = self._environment.substitute
+            lines = [p.text if kind == "onechov" else expand(p.text, p) for p in block]
+        else:
+            lines = [unquoted(text.removesuffix(">"))]
+        name = unquoted(target).lower()
+        if not text.endswith(">"):
+            self._echoed.pop(name, None)
+        self._echoed.setdefault(name, []).extend(lines)
+        self._program.left_out(place, "$echo")
+
+    def _find(
+        self, name: str, suffixes: tuple[str, ...] = ("",), *, folder: bool = False
+    ) -> Path | None:
+        folders = [self._environment.main.parent, self._environment.frames[-1].path.parent]
+        found = (find_file(name + suffix, folders) for suffix in suffixes if name)
+        return next((path for path in found if path and path.is_dir() == folder), None)
+
+    def _open(self, name: str, kind: str, place: Place) -> Frame:
+        for suffix in _SUFFIXES:
+            if (lines := self._echoed.get(name.lower() + suffix)) is not None:
+                return Frame(Path(name + suffix), list(lines))
+        path = self._locate(name, kind, place)
+        try:
+            lines = read_lines(path)
+        except ModelError as error:
+            raise GamsError(place, str(error)) from None
+        self._program.files.append(path)
+        return Frame(path, lines)
+
+    def _locate(self, name: str, kind: str, place: Place) -> Path:
+        warn, command = self._program.notes.warn, self.command
+        path = self._find(name, _SUFFIXES)
+        if path is None and (path := self._find(PureWindowsPath(name).name, _SUFFIXES)):
+            warn(place, f"there is no {name}; reading {path} in its place.")
+        if path is None:
+            hint = " GAMS's own include libraries are not here." * kind.startswith(("lib", "sys"))
+            if command is not None:
+                hint += f" The command at {command} may make it, but is never run."
+            raise GamsError(place, f"Cannot find the file '{name}' to include.{hint}")
+        if command is not None and name.lower() in command.text.lower():
+            cause = f"{name} may come from the command on line {command.line}"
+            warn(place, f"{cause}, which was not run; reading it as it is.")
+        return path

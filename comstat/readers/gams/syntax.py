@@ -1,0 +1,309 @@
+"""The parsed form of expressions and statements.
+
+Each controlling index has a slot, a position in the list that holds the current labels.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from comstat.readers.gams.places import Place
+from comstat.readers.gams.symbols import Field, Pair, Program, Symbol
+from comstat.readers.gams.words import CLEARED_SUFFIXES
+
+
+@dataclass(frozen=True, eq=False)
+class Slot:
+    """A controlled index. `over` is the set it is known to stay in."""
+
+    number: int
+    over: Symbol | None
+
+
+def new_slots(program: Program, sets: Sequence[Symbol | None]) -> tuple[Slot, ...]:
+    slots = tuple(Slot(program.slots + at, over) for at, over in enumerate(sets))
+    program.slots += len(slots)
+    return slots
+
+
+@dataclass(frozen=True, eq=False)
+class Label:
+    number: int
+
+
+@dataclass(frozen=True, eq=False)
+class Lag:
+    slot: Slot | Only
+    order: Symbol
+    offset: Node
+    circular: bool
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class Only:
+    """One position of the member of a singleton set."""
+
+    symbol: Symbol
+    position: int
+
+
+Index = Slot | Label | Lag | Only
+
+
+@dataclass(frozen=True, eq=False)
+class Number:
+    value: float
+    logical: bool = False  # written `yes` or `no`
+
+
+ONE = Number(1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """An element of a symbol. A variable without a suffix is the unknown itself."""
+
+    symbol: Symbol
+    suffix: str
+    indices: tuple[Index, ...]
+    place: Place
+
+    @property
+    def field(self) -> Field:
+        return self.symbol.root, self.suffix
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """Operands of one precedence, applied from left to right; flat, so long sums do not nest."""
+
+    first: Node
+    rest: tuple[tuple[str, Node, Place], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Call:
+    """A function, or the operators `neg` and `not`."""
+
+    name: str
+    arguments: tuple[Node, ...]
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class Conditional:
+    value: Node
+    condition: Node
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """The values of `slots` at which all of `sets` have a member and `condition` holds."""
+
+    slots: tuple[Slot, ...]
+    sets: tuple[Reference, ...]
+    condition: Node | None
+    outer: frozenset[int]  # the slots that are controlled from outside
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """A sum or the like. `uses` has the outer slots on which its value depends."""
+
+    name: str
+    domain: Domain
+    body: Node
+    uses: frozenset[int]
+
+
+@dataclass(frozen=True, eq=False)
+class LabelProperty:
+    """`ord(i)`, `i.val`, `i.first` and the like."""
+
+    name: str
+    symbol: Symbol
+    index: Index
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class Cardinality:
+    field: Field
+    place: Place
+
+
+Node = Number | Reference | Chain | Call | Conditional | Reduction | LabelProperty | Cardinality
+
+
+@dataclass(frozen=True, eq=False)
+class Definition:
+    """An equation's algebra. `relation` is E, G, L or N."""
+
+    head: Reference
+    domain: Domain
+    left: Node
+    relation: str
+    right: Node
+    reads: frozenset[Field]
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    target: Reference
+    domain: Domain
+    value: Node
+    sparse: bool  # `$=`
+    writes: frozenset[Field]
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Statements, and the tables they assign. `steers`: one of them solves or leaves a loop."""
+
+    statements: tuple[Statement, ...]
+    writes: frozenset[Field]
+    steers: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    domain: Domain
+    body: Block
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class Branches:
+    """`if`, `elseif` and `else`; the condition of an `else` is the number 1."""
+
+    branches: tuple[tuple[Node, Block, Place], ...]
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class While:
+    """`while`, or with `until` a `repeat`."""
+
+    condition: Node
+    body: Block
+    until: bool
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class For:
+    counter: Reference
+    first: Node
+    last: Node
+    step: Node
+    direction: int
+    body: Block
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class Leave:
+    """`break` out of `levels` loops, or `continue` if that is 0."""
+
+    condition: Node | None
+    levels: int
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class Display:
+    """`display`; or `abort`, which then stops with `action` "abort" or "stop"."""
+
+    items: tuple[str | Field, ...]
+    condition: Node | None
+    action: str
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class Option:
+    """`option name = value`; with a symbol, `clear` or its `decimals`."""
+
+    name: str
+    value: float
+    symbol: Symbol | None
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class Solve:
+    model: Symbol
+    method: str
+    pairs: tuple[Pair, ...]
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class Unsupported:
+    """A statement that is an error if the program gets to it."""
+
+    cause: str
+    place: Place
+
+
+Statement = (
+    Assignment | Loop | Branches | While | For | Leave | Display | Option | Solve | Unsupported
+)
+
+
+def _bodies(statement: Statement) -> list[Block]:
+    if isinstance(statement, Branches):
+        return [body for _, body, _ in statement.branches]
+    return [statement.body] if isinstance(statement, Loop | While | For) else []
+
+
+def written(statement: Statement) -> frozenset[Field]:
+    """The tables that a statement assigns or clears."""
+    if isinstance(statement, Assignment):
+        return statement.writes
+    if isinstance(statement, Option) and statement.name == "clear" and statement.symbol:
+        return frozenset((statement.symbol, suffix) for suffix in CLEARED_SUFFIXES)
+    own = frozenset([statement.counter.field] if isinstance(statement, For) else [])
+    return own.union(*(body.writes for body in _bodies(statement)))
+
+
+def block(statements: tuple[Statement, ...]) -> Block:
+    steers = any(
+        isinstance(statement, Solve | Leave | Unsupported)
+        or any(body.steers for body in _bodies(statement))
+        for statement in statements
+    )
+    return Block(statements, frozenset().union(*map(written, statements)), steers)
+
+
+def same_index(a: Index, b: Index) -> bool:
+    if isinstance(a, Slot | Label) and isinstance(b, Slot | Label):
+        return type(a) is type(b) and a.number == b.number
+    return a is b
+
+
+def is_set(node: Node, *, strictly: bool = False) -> bool:
+    """Whether `+`, `-` and `*` on this node can mean union, difference and intersection.
+
+    Unless `strictly`, the `not` of a number passes for a set too.
+    """
+    parts: Sequence[Node]
+    match node:
+        case Chain():
+            parts = [node.first, *(operand for _, operand, _ in node.rest)]
+        case Conditional():
+            parts = [node.value]
+        case Reduction():
+            parts = [node.body]
+        case Call(name="not"):
+            parts = node.arguments if strictly else []
+        case Number():
+            return node.logical
+        case _:
+            return isinstance(node, Reference) and node.symbol.kind == "set"
+    return all(is_set(part, strictly=strictly) for part in parts)

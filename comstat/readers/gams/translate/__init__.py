@@ -1,0 +1,1 @@
+"""From the state of a program at a solve statement to a Model."""

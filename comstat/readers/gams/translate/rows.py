@@ -1,0 +1,47 @@
+"""The values of rows at a point, as GAMS reports them. `order` holds the rows' terms."""
+
+import math
+
+from comstat.readers.gams.execute.functions import calculate
+from comstat.readers.gams.execute.terms import VARIABLE, Leaf, Term, Value, depends, interpret
+from comstat.readers.gams.symbols import Element
+from comstat.readers.gams.values import Undefined
+
+
+def evaluate(
+    functions: list[Value], order: list[Term], levels: dict[Element, float]
+) -> list[float]:
+    """The functions at a point; NaN where they are undefined."""
+
+    def leaf(term: Term) -> float:
+        if isinstance(term, Leaf) and term.depends & VARIABLE:
+            return levels[term.symbol, term.key]
+        return term.value
+
+    def apply(term: Term, arguments: list[float]) -> float:
+        try:
+            return calculate(term.operation, *arguments)
+        except Undefined:
+            return math.nan
+
+    value = interpret(order, leaf, float, apply)
+    return [value(function) for function in functions]
+
+
+def constants(functions: list[Value], order: list[Term]) -> list[float]:
+    """The constant term of each function, which GAMS moves to the right side."""
+
+    def apply(term: Term, parts: list[float]) -> float:
+        varying = [bool(depends(argument) & VARIABLE) for argument in term.arguments]
+        if not any(varying):
+            return term.value
+        linear = term.operation in ("sum", "neg") or (term.operation == "*" and not all(varying))
+        if linear or (term.operation == "/" and not varying[1]):
+            return calculate(term.operation, *parts)
+        return 0.0
+
+    def leaf(term: Term) -> float:
+        return 0.0 if term.depends & VARIABLE else term.value
+
+    constant = interpret(order, leaf, float, apply)
+    return [constant(function) for function in functions]

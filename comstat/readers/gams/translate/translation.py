@@ -1,0 +1,262 @@
+"""Writes an instance into a Model, through the interface that users have."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from comstat.errors import ModelError
+from comstat.modelling import functions as cs
+from comstat.modelling.model import Model
+from comstat.readers.gams.execute.functions import RELATIVE_EXP, RELATIVE_LOG
+from comstat.readers.gams.execute.terms import (
+    MOVING,
+    VARIABLE,
+    Leaf,
+    Term,
+    Value,
+    leaves,
+    number,
+    reachable,
+)
+from comstat.readers.gams.places import GamsError
+from comstat.readers.gams.symbols import Element, Key, Program, Symbol
+from comstat.readers.gams.translate.instance import Column, Instance, Row
+from comstat.readers.gams.translate.intervals import ranges
+from comstat.readers.gams.values import RELATIONS
+from comstat.tape import external
+
+
+def _arcsine(x: Any) -> Any:
+    return 2 * cs.atan(x / (1 + cs.sqrt(1 - x * x)))
+
+
+def _total(*parts: Any) -> Any:
+    return sum(parts[1:], parts[0]) if len(parts) < 20 else cs.stack(parts).sum()
+
+
+def _indicator(holds: Any) -> Any:
+    return cs.where(holds, 1, 0)
+
+
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "sum": _total,
+    "neg": lambda a: -a,
+    "*": lambda a, b: a * b,
+    "/": lambda a, b: a / b,
+    "**": lambda a, b: a**b,
+    "power": lambda a, n: a ** round(n),
+    "<": lambda a, b: _indicator(a < b),
+    "<=": lambda a, b: _indicator(a <= b),
+    "=": lambda a, b: _indicator(a == b),
+    "<>": lambda a, b: _indicator(a != b),
+    ">=": lambda a, b: _indicator(a >= b),
+    ">": lambda a, b: _indicator(a > b),
+    "abs": abs,
+    "min": cs.minimum,
+    "max": cs.maximum,
+    "sign": lambda x: _indicator(x > 0) - _indicator(x < 0),
+    "exp": cs.exp,
+    "log": cs.log,
+    "log2": lambda x: cs.log(x) / cs.log(2),
+    "log10": lambda x: cs.log(x) / cs.log(10),
+    "sqrt": cs.sqrt,
+    "sin": cs.sin,
+    "cos": cs.cos,
+    "tan": cs.tan,
+    "sinh": lambda x: cs.tanh(x) * (cs.exp(x) + cs.exp(-x)) / 2,
+    "cosh": lambda x: (cs.exp(x) + cs.exp(-x)) / 2,
+    "tanh": cs.tanh,
+    "arcsin": _arcsine,
+    "arccos": lambda x: 2 * cs.atan(1) - _arcsine(x),
+    "arctan": cs.atan,
+    "arctan2": lambda y, x: 2 * cs.atan(y / (cs.sqrt(x * x + y * y) + x)),
+    "errorf": lambda x: (1 + cs.erf(x / cs.sqrt(2))) / 2,
+    "sigmoid": lambda x: 1 / (1 + cs.exp(-x)),
+    RELATIVE_EXP: lambda x: cs._call(external.relative_exp(), x),
+    RELATIVE_LOG: lambda x: cs._call(external.relative_log(), x),
+    "entropy": lambda x: -x * cs.log(x),
+}
+
+
+def index_of(program: Program, keys: list[Key]) -> Any:
+    """Axes if the sorted keys are a full grid, and else one axis of tuples of labels."""
+    if keys == [()]:
+        return None
+    axes = [sorted(set(labels)) for labels in zip(*keys, strict=True)]
+    if math.prod(map(len, axes)) == len(keys):
+        return tuple([program.labels[label] for label in axis] for axis in axes)
+    return [tuple(program.labels[label] for label in key) for key in keys]
+
+
+def shape_of(index: Any) -> tuple[int, ...]:
+    return () if index is None else tuple(map(len, index if isinstance(index, tuple) else [index]))
+
+
+def _shaped(values: list[Any], index: Any) -> Any:
+    array = np.empty(len(values), object)
+    for at, value in enumerate(values):
+        array[at] = value
+    return array.reshape(shape_of(index)).tolist()
+
+
+def translate(
+    instance: Instance, model: Model, parameters: Mapping[Symbol, Mapping[Key, float]]
+) -> None:
+    """Fill an empty model. With no `parameters`, all data are folded into constants."""
+    try:
+        _Translation(instance, model, parameters)
+    except GamsError:
+        raise
+    except ModelError as error:
+        raise GamsError(instance.statement.place, str(error)) from None
+    # GAMS's own checks have passed, and it allows an equation that holds only fixed variables.
+    model._is_sound = not all(column.fixed for column in instance.columns.values())
+
+
+class _Translation:
+    def __init__(
+        self, instance: Instance, model: Model, parameters: Mapping[Symbol, Mapping[Key, float]]
+    ) -> None:
+        self.instance = instance
+        self.model = model
+        self.folds = not parameters
+        self.symbols: dict[Element, Any] = {}
+        self._recorded: dict[Term, Any] = {}
+        self._shared: dict[tuple[Any, ...], Any] = {}
+        for symbol, values in parameters.items():
+            if symbol.kind == "parameter":
+                index = index_of(instance.program, list(values))
+                numbers = _shaped([*map(float, values.values())], index)
+                self._remember(symbol, values, model.parameter(symbol.name, numbers, index))
+        self._declare_variables(parameters)
+        self._record(instance.functions)
+        for row in instance.rows:
+            self._declare_equation(row)
+
+    def _remember(self, symbol: Symbol, keys: Iterable[Key], array: Any) -> None:
+        for key, element in zip(keys, array.ravel(), strict=True):
+            self.symbols[symbol, key] = element
+
+    def _declare_variables(self, parameters: Mapping[Symbol, Mapping[Key, float]]) -> None:
+        columns = self.instance.columns.values()
+        groups = {s: list(group) for s, group in itertools.groupby(columns, lambda c: c.symbol)}
+        limits = [b for c in columns if not c.fixed for b in (c.lower, c.upper)]
+        needed = {leaf.symbol for leaf in leaves(limits)}
+        # A fixed variable that another's bound follows has to be there first.
+        for symbol in sorted(groups, key=lambda symbol: symbol not in needed):
+            self._declare_variable(symbol, groups[symbol], parameters.get(symbol, {}))
+        for column in columns:
+            if self._follows(column):
+                self._record([column.lower])
+                unknown = self.symbols[column.symbol, column.key]
+                self.model.equation(f"{column.name}.fx", unknown == self._meaning(column.lower))
+
+    def _follows(self, column: Column) -> bool:
+        """Whether a variable is fixed at a value that is computed from a moving number."""
+        value = column.lower
+        own = isinstance(value, Leaf) and (value.symbol, value.key) == (column.symbol, column.key)
+        return column.fixed and isinstance(value, Term) and not own and not self.folds
+
+    def _declare_variable(
+        self, symbol: Symbol, columns: list[Column], fixed_at: Mapping[Key, float]
+    ) -> None:
+        keys = [column.key for column in columns]
+        index = index_of(self.instance.program, keys)
+        lower = [-math.inf if column.fixed else column.lower for column in columns]
+        upper = [math.inf if column.fixed else column.upper for column in columns]
+        self._record(lower + upper)
+        array = self.model.variable(
+            symbol.name,
+            _shaped([column.start for column in columns], index),
+            _shaped([*map(self._meaning, lower)], index),
+            _shaped([*map(self._meaning, upper)], index),
+            index,
+        )
+        self._remember(symbol, keys, array)
+        for column in columns:
+            if column.fixed and not self._follows(column):
+                value = float(fixed_at.get(column.key, column.start))
+                self.model.fix(self.symbols[symbol, column.key], value)
+
+    def _declare_equation(self, row: Row) -> None:
+        column, function = row.column, self._meaning(row.function)
+        if column and self._follows(column):
+            return
+        unknown: Any = self.symbols[column.symbol, column.key] if column else None
+        if isinstance(function, float):
+            # An infinite constant says which bound the variable is on, as any other does.
+            constant = function if math.isfinite(function) else math.copysign(1, function)
+            function = constant + 0 * unknown
+        function = function if row.pair.sign > 0 else -function
+        bounded = column and any(math.isfinite(number(b)) for b in (column.lower, column.upper))
+        switches = column and bounded and not column.fixed
+        self.model.equation(row.name, function if switches else function == 0, complements=unknown)
+
+    def _meaning(self, value: Value) -> Any:
+        return self._recorded[value] if isinstance(value, Term) else float(value)
+
+    def _record(self, roots: list[Value]) -> None:
+        order = [term for term in reachable(roots) if term not in self._recorded]
+        signed = self._signed_bases(order)
+        for term in order:
+            if self.folds and not term.depends & VARIABLE:
+                self._recorded[term] = float(term.value)
+            elif isinstance(term, Leaf):
+                self._recorded[term] = self._leaf(term)
+            else:
+                self._recorded[term] = self._apply(term, signed=term in signed)
+
+    def _leaf(self, leaf: Leaf) -> Any:
+        if (leaf.symbol, leaf.key) not in self.symbols:
+            assert leaf.depends & MOVING
+            name = self.instance.program.element(leaf.symbol, leaf.key)
+            cause = f"A bound that follows the fixed variable {name} is not supported here."
+            raise GamsError(self.instance.statement.place, cause)
+        return self.symbols[leaf.symbol, leaf.key]
+
+    def _signed_bases(self, order: list[Term]) -> set[Term]:
+        """The `**` with a whole exponent whose base the bounds do not keep from going negative."""
+        powers = [
+            term
+            for term in order
+            if term.operation == "**" and number(term.arguments[1]).is_integer()
+        ]
+        if not powers:
+            return set()
+        box = {e: (number(c.lower), number(c.upper)) for e, c in self.instance.columns.items()}
+        span = ranges(reachable(term.arguments[0] for term in powers), box)
+        return {term for term in powers if span(term.arguments[0])[0] < 0}
+
+    def _apply(self, term: Term, *, signed: bool) -> Any:
+        arguments = [self._meaning(argument) for argument in term.arguments]
+        # Macros and sums repeat price indices in many rows; each is recorded once.
+        identity = (term.operation, *(a if isinstance(a, float) else (id(a),) for a in arguments))
+        if identity in self._shared:
+            return self._shared[identity]
+        if term.operation == "ifthen":
+            result = self._choice(term.arguments[0], arguments)
+        elif term.operation not in _OPERATIONS:
+            raise self._unsupported(term)
+        elif signed and not isinstance(term.arguments[1], Term):
+            base, exponent = arguments
+            # The root leaves a negative base undefined, as it is in GAMS.
+            result = cs.where(base >= 0, base**exponent, cs.sqrt(base))
+        else:
+            result = _OPERATIONS[term.operation](*arguments)
+        self._shared[identity] = result
+        return result
+
+    def _choice(self, condition: Value, arguments: list[Any]) -> Any:
+        if isinstance(condition, Term) and condition.operation in RELATIONS:
+            left, right = map(self._meaning, condition.arguments)
+            return cs.where(RELATIONS[condition.operation](left, right), *arguments[1:])
+        return cs.where(arguments[0] != 0, *arguments[1:])
+
+    def _unsupported(self, term: Term) -> GamsError:
+        rows = (row for row in self.instance.rows if term in reachable([row.function]))
+        place = next((row.place for row in rows), self.instance.statement.place)
+        what = "a variable" if term.depends & VARIABLE else "a number that changes"
+        return GamsError(place, f"The function {term.operation} of {what} is not supported.")

@@ -1,0 +1,130 @@
+"""Where a loaded model came from: enough to build it again, here or on another machine."""
+
+import hashlib
+import os
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import chdir, contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path, PureWindowsPath
+from typing import TYPE_CHECKING, Any
+
+from comstat.errors import ModelError
+from comstat.readers.recording import keep
+
+if TYPE_CHECKING:
+    from comstat.modelling.model import Model
+
+_working_folder = threading.RLock()  # one for the whole process, whatever its threads
+
+
+@dataclass(frozen=True)
+class Origin:
+    """It pickles, and a copy on a machine without the files builds from those it carries."""
+
+    path: str
+    folder: str
+    """The working folder at the time, from which relative names were read."""
+    options: Mapping[str, Any]
+    defaults: Mapping[str, Any]
+    """Every option of `build`, with its default if that is plain data."""
+    files: Mapping[str, bytes] = field(repr=False)
+    swaps: tuple[tuple[str, str], ...] = ()
+    _site: "list[_Site]" = field(default_factory=list, init=False, repr=False, compare=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        carried = (self.path, self.folder, self.options, self.defaults, self.files, self.swaps)
+        return Origin, carried
+
+    @property
+    def option_names(self) -> tuple[str, ...]:
+        return tuple(self.defaults)
+
+    def swapped(self, parameter: str, variable: str) -> "Origin":
+        return replace(self, swaps=(*self.swaps, (parameter, variable)))
+
+    def carrying(self, names: Iterable[str]) -> "Origin":
+        """With those of `names` that are files, for options that will name them later."""
+        files = dict(self.files)
+        for name in names:
+            keep(os.path.join(self.folder, name), files)
+        return replace(self, files=files)
+
+    def fingerprint(self) -> list[Any]:
+        """What the model is made from, wherever its files lie."""
+        contents = sorted(hashlib.sha256(data).hexdigest() for data in self.files.values())
+        options = {**self.defaults, **self.options}
+        for name, value in options.items():
+            if file := self._named_file(value):
+                options[name] = hashlib.sha256(self.files[file]).hexdigest()
+        return [contents, options, self.swaps]
+
+    def build(self, changes: Mapping[str, Any]) -> "Model":
+        """The model again, with some of its options changed."""
+        from comstat.readers.model_file import ModelFile
+
+        with _working_folder:
+            if not self._site:
+                self._site.append(_Site(self))
+            site = self._site[0]
+            options = {**self.options, **changes}
+            for name, value in options.items():
+                if site.mirror and (file := self._named_file(value)):
+                    moved = site.place(file)
+                    options[name] = str(moved) if isinstance(value, str) else moved
+            with site.entered(self.folder):
+                site.file = site.file or ModelFile(site.place(self.path))
+                model: Model = site.file.build(options)
+        for parameter, variable in self.swaps:
+            model = model.swapped(parameter, variable)
+        return model
+
+    def _named_file(self, value: Any) -> str | None:
+        if not isinstance(value, str | os.PathLike):
+            return None
+        name = os.fspath(value)
+        path = name if name in self.files else os.path.normpath(os.path.join(self.folder, name))
+        return path if path in self.files else None
+
+
+class _Site:
+    """Where an Origin's files are on this machine: in place, or else in a temporary mirror."""
+
+    def __init__(self, origin: Origin) -> None:
+        self.mirror: Any = None
+        self.file: Any = None
+        self._moved: dict[str, Path] = {}
+        if os.path.isdir(origin.folder) and all(map(_is_in_place, origin.files.items())):
+            return
+        from tempfile import TemporaryDirectory
+
+        self.mirror = TemporaryDirectory(prefix="comstat-")
+        self.place(origin.folder).mkdir(parents=True, exist_ok=True)
+        for name, data in origin.files.items():
+            self._moved[name] = copy = self.place(name)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            copy.write_bytes(data)
+
+    def place(self, name: str) -> Path:
+        if not self.mirror:
+            return Path(name)
+        # A Windows path splits at both kinds of slash, so this serves paths from any system.
+        return Path(self.mirror.name, *PureWindowsPath(name).parts[1:])
+
+    @contextmanager
+    def entered(self, folder: str) -> Iterator[None]:
+        from comstat.data.tables import moved_files
+
+        try:
+            with chdir(self.place(folder)), moved_files(self._moved):
+                yield
+        except ModelError as error:
+            if not self.mirror:
+                raise
+            raise ModelError(str(error).replace(self.mirror.name, "")) from error
+
+
+def _is_in_place(file: tuple[str, bytes]) -> bool:
+    found: dict[str, bytes] = {}
+    keep(file[0], found)
+    return found.get(file[0]) == file[1]

@@ -1,0 +1,85 @@
+"""Running the checks of cases and of users' files."""
+
+import os
+import warnings
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from comstat.errors import ModelError, ModelWarning, SolveError
+from comstat.modelling.model import Model
+from comstat.readers.catalogue import case_files
+from comstat.readers.model_file import open_model
+from comstat.results.validation import Validation
+from comstat.validation.checker import Checker
+
+Checks = Callable[[Checker], Any]
+Subject = str | os.PathLike[str] | Model
+
+
+@dataclass(frozen=True)
+class _Job:
+    name: str
+    build: Callable[[], Model]
+    checks: Checks
+    running: Callable[[], AbstractContextManager[None]] = nullcontext
+
+
+def validate(
+    *models: Subject, checks: Checks | None = None, progress: Callable[[float], None] | None = None
+) -> Validation:
+    """Run the function `checks` of each case or file; with none named, of every bundled case.
+
+    A `.gms` file takes the checks of the `.py` file of the same name beside it. A `Model` needs
+    `checks=`, a function of one `Checker`. Ctrl-C raises `KeyboardInterrupt`, with the partial
+    result as its `validation`.
+    """
+    jobs = [_job(model, checks) for model in models or case_files()]
+    checkers: list[Checker] = []
+    try:
+        for number, job in enumerate(jobs, 1):
+            checkers.append(Checker(job.name, job.build))
+            _run(job, checkers[-1])
+            if progress:
+                progress(number / len(jobs))
+    except KeyboardInterrupt as interruption:
+        so_far = [found for checker in checkers for found in checker._comparisons]
+        interruption.validation = Validation(so_far, is_whole=False)  # type: ignore[attr-defined]
+        raise
+    return Validation([found for checker in checkers for found in checker._comparisons])
+
+
+def _job(model: Subject, checks: Checks | None) -> _Job:
+    if isinstance(model, Model):
+        if checks is None:
+            raise ModelError("Give a Model its checks, as in cs.validate(model, checks=function).")
+        return _Job(model.name, lambda: model, checks)
+    file = holder = open_model(model)
+    if file.is_gams and file.path.with_suffix(".py").is_file() and checks is None:
+        holder = open_model(file.path.with_suffix(".py"))
+    checks = checks or holder.namespace.get("checks")
+    if not callable(checks):
+        raise ModelError(
+            f"{os.fspath(model)} has no checks. Add to {file.path.with_suffix('.py').name} a "
+            "function `def checks(check):`, as at the end of `comstat cases growth`."
+        )
+    return _Job(os.fspath(model), partial(file.load, {}), checks, holder._running)
+
+
+def _run(job: _Job, checker: Checker) -> None:
+    """A model that cannot be solved fails; a fault in the checks themselves is an error."""
+    with job.running(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ModelWarning)
+        try:
+            job.checks(checker)
+        except SolveError as error:
+            checker.equal("the status of a solve", "completed", f"unsolved: {error}")
+        except AssertionError as error:
+            checker.equal("an assertion", "true", f"false: {error}".removesuffix(": "))
+    if not checker._comparisons:
+        raise ModelError(
+            f"The checks of {job.name} compare nothing. "
+            "Call check.equal, check.table or check.closed_form."
+        )
