@@ -71,7 +71,7 @@ def test_imports_point_up(layer):
         "import comstat.results.trace",
         "from comstat import Model",
         "from ..run import tracing",
-        "def late():\n    from comstat.solve.newton import newton",
+        "def late():\n    from comstat.start.solvers import first_point",
         "import_module('comstat.readers')",
     ],
 )
