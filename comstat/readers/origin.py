@@ -17,6 +17,10 @@ if TYPE_CHECKING:
 
 _working_folder = threading.RLock()  # one for the whole process, whatever its threads
 
+RELEASED_AS: dict[str, str] = {}
+"""For a bundled file that was edited with no change of its model: the SHA-256 of its contents,
+and that of the released ones. Users' resume files know the model by the second."""
+
 
 @dataclass(frozen=True)
 class Origin:
@@ -52,11 +56,11 @@ class Origin:
 
     def fingerprint(self) -> list[Any]:
         """What the model is made from, wherever its files lie."""
-        contents = sorted(hashlib.sha256(data).hexdigest() for data in self.files.values())
+        contents = sorted(map(_known_as, self.files.values()))
         options = {**self.defaults, **self.options}
         for name, value in options.items():
             if file := self._named_file(value):
-                options[name] = hashlib.sha256(self.files[file]).hexdigest()
+                options[name] = _known_as(self.files[file])
         return [contents, options, self.swaps]
 
     def build(self, changes: Mapping[str, Any]) -> "Model":
@@ -122,6 +126,11 @@ class _Site:
             if not self.mirror:
                 raise
             raise ModelError(str(error).replace(self.mirror.name, "")) from error
+
+
+def _known_as(contents: bytes) -> str:
+    digest = hashlib.sha256(contents).hexdigest()
+    return RELEASED_AS.get(digest, digest)
 
 
 def _is_in_place(file: tuple[str, bytes]) -> bool:
