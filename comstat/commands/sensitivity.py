@@ -70,7 +70,9 @@ def command(
     with started_early(workers if workers > 1 else 0):
         setup = request.load()
         result = setup.along("sensitivity", spans, "Drawing", draw=laws or None, **keywords)
-    figure = result.plot if result._has_figures else None
+    from comstat.results.sensitivity import has_figures
+
+    figure = result.plot if has_figures(result) else None
     output.finish(result.to_dict(), figure=figure, chosen=bool(keywords["show"]))
 
 

@@ -72,18 +72,21 @@ def command(
     path = request.load(exact=exact).along("trace", spans, "Tracing", show=show, **keywords)
     if output.format == "csv" and (keywords["signs"] or keywords["decompose"]):
         say("Warning: CSV holds only the rows. Signs and contributions are in the table and JSON.")
-    for_screen = output.is_for_reading and not show
-    document = _for_a_screen(path, keywords["derivatives"]) if for_screen else path._document()
+    document = _document(path, keywords["derivatives"], output.is_for_reading and not show)
     figure = (lambda: path.plot(show=show)) if document["regime"] else None
     output.finish(document, figure=figure, chosen=bool(show))
 
 
-def _for_a_screen(path: Any, derivatives: bool) -> Document:
+def _document(path: Any, derivatives: bool, for_screen: bool) -> Document:
     """A screen shows a few columns, so thousands of others are not computed for it."""
-    names = path._problem.reported.names
+    from comstat.results.trace import lazy_document, traced_of
+
+    if not for_screen:
+        return lazy_document(path)
+    names = traced_of(path).problem.reported.names
     few = worth_reading(names)
     left_out = (len(names) - len(few)) * (1 + derivatives)
-    return {**path._document(show=few if left_out else None), "columns_left_out": left_out}
+    return {**lazy_document(path, show=few if left_out else None), "columns_left_out": left_out}
 
 
 def _watched(texts: tuple[str, ...], exact: bool) -> dict[str, Any]:

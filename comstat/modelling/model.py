@@ -1,26 +1,24 @@
 """The Model: declaring an economy, and asking questions of it."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from comstat.analysis.findings import Questions
-from comstat.errors import ModelError, SolveError, suggestion
+from comstat.errors import SolveError
 from comstat.modelling.arguments import File, Given, by_name, names_of, path_ends
-from comstat.modelling.declarations import Declarations
+from comstat.modelling.blueprint import Blueprint
 from comstat.modelling.expression import Expression
 from comstat.report.layout import counted, printable
 from comstat.results.base import Names
 from comstat.results.solution import Solution
-from comstat.results.trace import Layout, Trace
+from comstat.results.trace import Trace
+from comstat.results.traced import Layout
 from comstat.run import solving, summary, tracing
 from comstat.run.state import state_of
 from comstat.system.problem import Problem
-from comstat.system.structure import require_sound
 
 if TYPE_CHECKING:
     from comstat.results.check import Check
@@ -34,16 +32,17 @@ Progress = Callable[[float], None] | None
 class Model:
     """Parameters, variables, equations and outputs. Nobody ever writes a derivative."""
 
-    _origin: Any = None
-    """Where `load` found the model, so that it can be built again elsewhere."""
-    _ignore_case = False
-
     def __init__(self, name: str = "model") -> None:
-        self.name = name
-        self._declared = Declarations()
-        self._swaps: list[Callable[[Problem], Problem]] = []
-        self._known: Problem | None = None
-        self._is_sound = False
+        self._blueprint = Blueprint(name)
+
+    @property
+    def name(self) -> str:
+        """What results call the model."""
+        return self._blueprint.name
+
+    @name.setter
+    def name(self, name: str) -> None:
+        self._blueprint.name = name
 
     def parameter(self, name: str, value: Any, index: Any = None) -> Expression:
         """A number or an array that a run may set or vary.
@@ -51,13 +50,13 @@ class Model:
         `index` is a list of labels, a range, or a tuple of these. A dict, or a pandas Series or
         DataFrame, is read by label; without an `index`, its labels are the index.
         """
-        return self._changed().parameter(name, value, index)
+        return self._blueprint.changed().parameter(name, value, index)
 
     def variable(
         self, name: str, start: Any = None, lower: Any = None, upper: Any = None, index: Any = None
     ) -> Expression:
         """An unknown. The start and the bounds may be expressions of parameters."""
-        return self._changed().variable(name, (start, lower, upper), index)
+        return self._blueprint.changed().variable(name, (start, lower, upper), index)
 
     def equation(self, name: str, relation: Any, complements: Any = None) -> None:
         """An equation, or one for each element of an array.
@@ -66,7 +65,7 @@ class Model:
         bound. A bare F with `complements=x` is at least 0 at x's lower bound, at most 0 at its
         upper, and 0 between.
         """
-        self._changed().equation(name, relation, complements)
+        self._blueprint.changed().equation(name, relation, complements)
 
     def market(
         self, name: str, supply: Any, demand: Any, price: Any, elasticity: Any = None
@@ -75,26 +74,26 @@ class Model:
 
         It enables the solvers `tatonnement` and `revision`; the second needs the elasticity.
         """
-        self._changed().market(name, supply, demand, price, elasticity)
+        self._blueprint.changed().market(name, supply, demand, price, elasticity)
 
     def motion(self, variable: Expression, rate: Any) -> None:
         """d variable/dt = rate. It adds the equation rate = 0, and enables stability."""
-        self._changed().motion(variable, rate)
+        self._blueprint.changed().motion(variable, rate)
 
     def output(self, name: str, expression: Any, index: Any = None) -> Expression:
         """A reported quantity that is no unknown."""
-        return self._changed().output(name, expression, index)
+        return self._blueprint.changed().output(name, expression, index)
 
     def fix(self, variable: Expression, value: Any) -> None:
         """Make a variable, or an element, a parameter of the same name.
 
         The equation that complements it is dropped, and its residual reported.
         """
-        self._changed().fix(variable, value)
+        self._blueprint.changed().fix(variable, value)
 
     def numeraire(self, variable: Expression) -> None:
         """Fix a price at 1. By Walras' law, its dropped equation must still hold."""
-        declared = self._changed()
+        declared = self._blueprint.changed()
         declared.numeraires += declared.fix(variable, 1.0)
 
     def swapped(self, parameter: Any, variable: Any) -> "Model":
@@ -104,16 +103,8 @@ class Model:
         at once. The new parameter has the name of the variable, and its value in this model's
         solution until a run sets another.
         """
-        from comstat.modelling.transforms.swapping import named_pairs, swaps
-
-        pairs = named_pairs(parameter, variable)
-        model = self._prepared({}, {freed: np.nan for freed, _ in pairs})
-        twin = copy.copy(model)
-        twin._declared = model._declared.copy()
-        twin._swaps = [*model._swaps, *swaps(model._problem(), pairs)]
-        twin._known, twin._is_sound, twin._origin = None, False, self._origin
-        for pair in pairs if self._origin else ():
-            twin._origin = twin._origin.swapped(*pair)
+        twin = copy.copy(self)
+        twin._blueprint = self._blueprint.swapped(parameter, variable)
         return twin
 
     def solve(
@@ -131,7 +122,7 @@ class Model:
         starting values or `solver` is `newton`, `homotopy`, `revision` or `tatonnement`.
         `show` limits what the result prints and its `to_dict`; every name can still be looked up.
         """
-        problem, settings = self._setting(given, {})
+        problem, settings = self._blueprint.setting(given, {})
         starting, digits = solving.Starting(by_name(start), solver), _checked_digits(digits)
         show = names_of(show)
         problem.reported.matching(show)  # a wrong name is refused before the work
@@ -176,7 +167,7 @@ class Model:
         and `determinant` are the defaults of the result's `table`.
         """
         ends = path_ends(name, to)
-        problem, settings = self._setting(given, ends)
+        problem, settings = self._blueprint.setting(given, ends)
         targets = problem.settings(ends)
         problem.require_limits(settings | targets)
         together = len(ends) > 1 or problem.find_parameter(next(iter(ends))).ndim > 0
@@ -207,7 +198,7 @@ class Model:
         from comstat.results.local import local, parameter_names
 
         names = parameter_names(self._problem().parameters, wrt)
-        problem, settings = self._setting(given, dict.fromkeys(names))
+        problem, settings = self._blueprint.setting(given, dict.fromkeys(names))
         starting = solving.Starting(by_name(start), solver)
         return local(problem, settings, names, starting, names_of(show))
 
@@ -216,7 +207,7 @@ class Model:
         from comstat.analysis.check import findings
         from comstat.results.check import Check
 
-        problem, settings = self._setting(given, {}, must_be_sound=False)
+        problem, settings = self._blueprint.setting(given, {}, must_be_sound=False)
         return Check(problem.name, findings(problem, settings, by_name(start)))
 
     def map(
@@ -242,7 +233,9 @@ class Model:
         from comstat.results.map import run_map
 
         given, start = by_name(given), by_name(start)
-        return run_map(self, x, y, given, start, solver, lines, progress, names_of(show))
+        return run_map(
+            self._blueprint.setting, x, y, given, start, solver, lines, progress, names_of(show)
+        )
 
     def sensitivity(
         self,
@@ -281,7 +274,9 @@ class Model:
         from comstat.modelling.study import Running, Study
 
         running = Running(workers, scheduler, resume, save_draws, progress)
-        study = Study(self, name, to, given, start=start, method=method, solver=solver)
+        study = Study(
+            self, self._blueprint, name, to, given, start=start, method=method, solver=solver
+        )
         return study.run(study.plan(draw, design, draws, seed, scenarios), names_of(show), running)
 
     def __repr__(self) -> str:
@@ -294,57 +289,20 @@ class Model:
         sizes = ", ".join(counted(len(group), noun) for noun, group in counts.items())
         return f"<Model {printable(str(self.name))}: {sizes}>"
 
-    def _changed(self) -> Declarations:
-        self._known, self._is_sound, self._origin = None, False, None
-        return self._declared
-
-    def _prepared(self, given: Mapping[str, Any], moving: Mapping[str, Any]) -> "Model":
-        """The model for a run that sets and moves these, if its structure depends on that.
-
-        `moving` has the end values: None if only a derivative is taken, NaN if any may come.
-        """
-        return self
-
     def _problem(self) -> Problem:
-        if self._known is None or self._known.name != self.name:
-            problem = self._declared.problem(self.name, self._ignore_case)
-            for swap in self._swaps:
-                problem = swap(problem)
-            self._known = problem
-        return self._known
+        return self._blueprint.problem()
 
-    def _setting(
-        self, given: Given, moving: Mapping[str, Any], must_be_sound: bool = True
-    ) -> tuple[Problem, dict[int, Any]]:
-        """What every run starts with: the Problem, and the values that `given` sets, by node."""
-        given = by_name(given)
-        model = self._prepared(given, moving)
-        problem = model._problem()
-        if must_be_sound and not model._is_sound:
-            require_sound(problem)
-            model._is_sound = True
-        for name in dict.fromkeys([*given, *moving]):
-            self._compare_with_options(problem, name)
-        settings = problem.settings(given)
-        problem.require_limits(settings)
-        return problem, settings
 
-    def _compare_with_options(self, problem: Problem, name: str) -> None:
-        options = self._origin.option_names if self._origin else ()
-        is_known = problem.parameters.get(name) is not None
-        if name in options and is_known:
-            solving.warn(
-                f"{name} is also an option of build. Here only the parameter changes, and the "
-                f"model is not rebuilt; --set {name}=... or cs.load(..., {name}=...) rebuilds it."
-            )
-        elif name in options:
-            raise ModelError(
-                f"{name} is an option of build and no parameter, "
-                "so only --set or cs.load can change it."
-            )
-        elif options and not is_known and problem.reported.get(name) is None and "[" not in name:
-            hint = suggestion(name, [*problem.parameters.families, *options])
-            raise ModelError(f"The model has no parameter or option named {name}.{hint}")
+def blueprint_of(model: Model) -> Blueprint:
+    """What a Model holds, for the parts of comstat that need more than users get."""
+    return model._blueprint
+
+
+def model_of(blueprint: Blueprint) -> Model:
+    """The Model that declares into this blueprint, and runs it."""
+    model = Model()
+    model._blueprint = blueprint
+    return model
 
 
 def _finished(run: tracing.Run, digits: int | None, questions: Questions, layout: Layout) -> Trace:

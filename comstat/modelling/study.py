@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
+from itertools import chain
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -15,19 +16,21 @@ import numpy as np
 from comstat.analysis.sensitivity.batch import run_draws
 from comstat.analysis.sensitivity.cluster import ClusterLost, connect
 from comstat.analysis.sensitivity.designs import check_size, whole_number
-from comstat.analysis.sensitivity.experiment import Experiment
+from comstat.analysis.sensitivity.experiment import POINTS, Experiment
 from comstat.analysis.sensitivity.journal import Journal
 from comstat.analysis.sensitivity.ledger import Ledger
 from comstat.analysis.sensitivity.plan import Plan, Settable, plan_of_laws
 from comstat.errors import ModelError, ModelWarning
 from comstat.modelling.arguments import File, Given, by_name, path_ends
-from comstat.modelling.model import Model
+from comstat.modelling.blueprint import Blueprint
 from comstat.modelling.scenarios import plan_of_scenarios
 from comstat.report import files
 from comstat.report.layout import counted
 from comstat.report.writers import write_csv
 from comstat.results.base import Names
 from comstat.results.sensitivity import Sensitivity
+from comstat.results.trace import Trace, lazy_document, traced_of
+from comstat.run.summary import not_unique_at_ends
 from comstat.tape.external import External
 
 _MOST_CURVES = 500
@@ -63,13 +66,22 @@ class Study:
     """An experiment on a model, before it is known what is uncertain."""
 
     def __init__(
-        self, model: Model, name: Any, to: Any, given: Given, start: Given, **keywords: Any
+        self,
+        model: Any,
+        blueprint: Blueprint,
+        name: Any,
+        to: Any,
+        given: Given,
+        start: Given,
+        **keywords: Any,
     ) -> None:
-        self._model, self._targets, self._given = model, path_ends(name, to), by_name(given)
+        """`model` is the Model around `blueprint`. As in a draw, only its `trace` is used."""
+        self._model, self._blueprint = model, blueprint
+        self._targets, self._given = path_ends(name, to), by_name(given)
         self._keywords: dict[str, Any] = keywords | {"start": by_name(start) or None}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ModelWarning)  # the draws will give them
-            self._problem = model._setting(self._given, self._targets)[0]
+            self._problem = blueprint.setting(self._given, self._targets)[0]
 
     def plan(
         self,
@@ -79,7 +91,7 @@ class Study:
         seed: int | None,
         scenarios: File | None,
     ) -> Plan:
-        origin, parameters = self._model._origin, self._problem.parameters
+        origin, parameters = self._blueprint.origin, self._problem.parameters
         defaults = origin.defaults if origin else {}
         options = {name: origin.options.get(name, value) for name, value in defaults.items()}
         settable = Settable(options, [*parameters.families, *parameters.names], self._elements)
@@ -103,9 +115,16 @@ class Study:
         shown = reported.matching(show).tolist()
         check_size(len(plan), len(reported), "variables and outputs")
         charted = range(len(reported)) if len(reported) <= _MOST_CURVES else shown[:_MOST_CURVES]
-        origin = self._model._origin and self._model._origin.carrying(plan.texts())
+        origin = self._blueprint.origin and self._blueprint.origin.carrying(plan.texts())
         experiment = Experiment(
-            self._model, origin, self._targets, self._given, self._keywords, reported.names, charted
+            self._model,
+            origin,
+            self._targets,
+            self._given,
+            self._keywords,
+            reported.names,
+            charted,
+            _document_of_draw,
         )
         ledger = Ledger(len(plan), reported.names, charted)
         parameter = self._trial()
@@ -117,7 +136,7 @@ class Study:
         def result(stopped: str = "") -> Sensitivity:
             if stopped and running.resume:
                 stopped += " Run it again to go on."
-            name = self._model.name
+            name = self._blueprint.name
             found = Sensitivity(name, parameter, plan, ledger, positions, settable, stopped)
             _save(found, running.save_draws)
             _pass_on_warnings(ledger)
@@ -149,16 +168,16 @@ class Study:
         """One undrawn step finds the faults that all draws share, and names the parameter."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ModelWarning)
-            path = self._model.trace(
+            path: Trace = self._model.trace(
                 self._targets, given=self._given, max_steps=1, **self._keywords
             )
         return path.parameter
 
     def _elements(self, name: str) -> list[str]:
         # NaN says that it may take any value, which a GAMS model needs to know.
-        problem = self._model._prepared({}, {name: np.nan})._problem()
-        if self._model._origin and name not in self._model._origin.option_names:
-            self._model._compare_with_options(problem, name)
+        problem = self._blueprint.prepared({}, {name: np.nan}).problem()
+        if self._blueprint.origin and name not in self._blueprint.origin.option_names:
+            self._blueprint.compare_with_options(problem, name)
         positions = problem.find_parameter(name)
         return problem.parameters.named(positions[positions >= 0])
 
@@ -200,6 +219,15 @@ class Study:
         }
 
 
+def _document_of_draw(path: Trace) -> dict[str, Any]:
+    # Making the document checks its rows against the equations, which may change the status.
+    document = lazy_document(path, POINTS) if path.status == "completed" else {}
+    if path.status != "completed":
+        return {"status": path.status, "message": path.message}
+    at_ends = not_unique_at_ends(traced_of(path).reader.path)
+    return document | {"non_unique": list(dict.fromkeys(path.non_unique + at_ends))}
+
+
 def _sampled(function: External) -> Any:
     """A primitive is known by a few of its values, since its code may be anywhere."""
     values = [function.name]
@@ -227,9 +255,10 @@ def _digest(value: Any) -> str:
 def _save(result: Sensitivity, path: File | None) -> None:
     if not path:
         return
+    table = result.table()
     try:
         with files.text_file(Path(path)) as stream:
-            write_csv(result._records(), stream)
+            write_csv(chain([list(table)], zip(*table.values(), strict=True)), stream)
     except ModelError as error:  # such as a full disk, which must not cost the summary too
         result.status, result.message = "failed", f"{result.message} {error}"
 

@@ -66,11 +66,13 @@ class ModelFile:
 
     def load(self, options: Mapping[str, Any]) -> "Model":
         """The model, which remembers where it came from."""
+        from comstat.modelling.model import blueprint_of
+
         with recording(self.files):
             model = self.build(options)
         defaults = {name: _plain(argument.default) for name, argument in self.options.items()}
         defaults |= dict.fromkeys(self._looked_up_options())
-        model._origin = Origin(
+        blueprint_of(model).origin = Origin(
             str(self._location), os.getcwd(), dict(options), defaults, self.files
         )
         return model

@@ -39,8 +39,10 @@ class Result(ABC):
         """The document to print from, in which a large result may leave parts uncomputed."""
         return self.to_dict()
 
-    def _heading(self, model: str) -> dict[str, Any]:
-        return {"format": FORMAT, "model": model, "status": self.status, "message": self.message}
+
+def heading(result: Result, model: str) -> dict[str, Any]:
+    """The keys with which every document opens."""
+    return {"format": FORMAT, "model": model, "status": result.status, "message": result.message}
 
 
 def plain(number: Any, digits: int | None = None) -> float | str | None:

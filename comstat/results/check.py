@@ -5,7 +5,7 @@ from typing import Any
 
 from comstat.analysis.check import Finding
 from comstat.errors import listing
-from comstat.results.base import Result
+from comstat.results.base import Result, heading
 
 PROPERTIES = {"gross_substitutes"}
 """A sound model may lack these, so the check as a whole passes without them."""
@@ -33,6 +33,6 @@ class Check(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document."""
-        return self._heading(self._model) | {
+        return heading(self, self._model) | {
             "findings": [asdict(finding) for finding in self.findings]
         }

@@ -90,8 +90,12 @@ class EventDocument(Mapping[str, Any]):
     def __getitem__(self, key: str) -> Any:
         if key not in self._LAZY:
             return self._known[key]
-        numbers = getattr(self._event, key)._numbers[self._shown]
-        return dict(zip(self._names, plain_list(numbers, self._event._reader.digits), strict=True))
+        reader, row = self._event._reader, self._event._row
+        vector = (
+            reader.values(row) if key == "values" else reader.slopes(row, key == "slopes_before")
+        )
+        numbers = plain_list(vector[reader.columns[self._shown]], reader.digits)
+        return dict(zip(self._names, numbers, strict=True))
 
     def __iter__(self) -> Iterator[str]:
         return iter([*self._known, *self._LAZY])

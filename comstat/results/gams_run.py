@@ -3,7 +3,7 @@
 from typing import Any
 
 from comstat.report.layout import Document
-from comstat.results.base import Result
+from comstat.results.base import Result, heading
 
 
 class GamsRun(Result):
@@ -19,4 +19,4 @@ class GamsRun(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document."""
-        return self._heading(self._model) | {"solves": self.solves, "displays": self.displays}
+        return heading(self, self._model) | {"solves": self.solves, "displays": self.displays}

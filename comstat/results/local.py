@@ -10,7 +10,7 @@ from comstat.analysis.local import Slopes, local_slopes
 from comstat.errors import ModelError, SolveError, listing
 from comstat.results.base import Names, Result, plain, plain_list
 from comstat.results.solution import Solution
-from comstat.results.values import Values
+from comstat.results.values import ByParameter, Values
 from comstat.run import solving
 from comstat.run.state import State, state_of
 from comstat.system import determinant as jacobians
@@ -26,23 +26,12 @@ MOST_DERIVATIVES = 50_000_000
 _SHOWN = "shown variable or output"
 
 
-class ByParameter(Values):
-    """Like `Values`, with the parameter's axes last."""
-
-    def __getitem__(self, name: str) -> Any:
-        positions = self._positions(name)
-        found = np.where(positions < 0, np.nan, self._numbers[..., positions])
-        return found if found.ndim else float(found)
-
-    def __repr__(self) -> str:
-        return repr({name: self[name] for name in self})
-
-
 class Derivatives(Mapping[str, ByParameter]):
     """`d["k"]["rho"]` is a float, and `d["w"]["tariff"]` an array with a row for each wage."""
 
     def __init__(self, quantities: Group, parameters: Group, matrix: Floats) -> None:
         self._rows, self._parameters = Values(quantities, matrix, _SHOWN), parameters
+        self._quantities, self._matrix = quantities, matrix
 
     def __getitem__(self, name: str) -> ByParameter:
         return ByParameter(self._parameters, self._rows[name], "parameter in wrt")
@@ -57,9 +46,9 @@ class Derivatives(Mapping[str, ByParameter]):
         return repr(dict(self))
 
     def _plain(self, shown: Ints) -> dict[str, dict[str, Any]]:
-        names, matrix = self._parameters.names, self._rows._numbers
+        names, matrix = self._parameters.names, self._matrix
         rows = (dict(zip(names, plain_list(matrix[row]), strict=True)) for row in shown)
-        return dict(zip(self._rows._names.named(shown), rows, strict=True))
+        return dict(zip(self._quantities.named(shown), rows, strict=True))
 
 
 class Local(Result):
@@ -69,6 +58,7 @@ class Local(Result):
         self, state: State, point: Point, quantities: Group, parameters: Group, slopes: Slopes
     ) -> None:
         self._state, self._point, self._is_on_corner = state, point, slopes.left is not None
+        self._quantities = quantities
         self.solution = Solution(state)
         """The equilibrium itself."""
         levels = np.array([self.solution[name] for name in quantities.names])
@@ -98,7 +88,7 @@ class Local(Result):
     def to_dict(self, show: Names = None) -> dict[str, Any]:
         """The JSON document. `show` chooses among the names that `Model.local` was told to show."""
         state, shown = self._state, self._shown(show)
-        names = self.values._names.named(shown)
+        names = self._quantities.named(shown)
         document = self.solution.to_dict(names) | {"message": self.message}
         document["derivatives"] = self.derivatives._plain(shown)
         document["elasticities"] = self.elasticities._plain(shown)
@@ -118,7 +108,7 @@ class Local(Result):
 
     def _shown(self, show: Names) -> Ints:
         try:
-            return self.values._names.matching(show)
+            return self._quantities.matching(show)
         except ModelError as error:
             # A name that the model lacks gets the usual error, from here.
             self._state.system.problem.reported.matching(show)

@@ -19,7 +19,7 @@ from comstat.analysis.maps.plane import Plane
 from comstat.analysis.maps.survey import Area, Survey
 from comstat.errors import ModelError, SolveError, listing
 from comstat.report.layout import counted
-from comstat.results.base import Names, Result
+from comstat.results.base import Names, Result, heading
 from comstat.results.map_wording import MapWording
 from comstat.run.solving import Starting
 from comstat.run.state import names_on_bounds
@@ -133,7 +133,7 @@ class Map(Result):
     def to_dict(self, show: Names = None) -> dict[str, Any]:
         """The JSON document, with the contours of `show`; by default, as `Model.map` was told."""
         show = self._show if show is None else show
-        document = self._heading(self._problem.name)
+        document = heading(self, self._problem.name)
         for key, axis in zip("xy", self._survey.plane.axes, strict=True):
             document[key] = {"name": axis.name, "from": axis.low, "to": axis.high}
         document["regions"] = [asdict(region) for region in self.regions]
@@ -200,7 +200,7 @@ def _shown_positions(problem: Problem, show: Names) -> list[int]:
 
 
 def run_map(
-    model: Any,
+    setting: Callable[[Mapping[str, Any], Mapping[str, Any]], tuple[Problem, dict[int, Any]]],
     x: Any,
     y: Any,
     given: Mapping[str, Any] | None,
@@ -210,13 +210,16 @@ def run_map(
     progress: Callable[[float], None] | None,
     show: Names = None,
 ) -> Map:
-    """The contours of `show` are traced too, so a wrong name is refused before the work."""
+    """The contours of `show` are traced too, so a wrong name is refused before the work.
+
+    `setting(given, moving)` gives the model's Problem for such a run, and the values by node.
+    """
     lines = LINES if lines is None else lines
     if not isinstance(lines, numbers.Integral) or not 1 <= lines <= MOST_LINES:
         raise ModelError(f"The number of lines must be a whole number from 1 to {MOST_LINES}.")
     spans = [read_span(x), read_span(y)]
     starts = {name: first for name, first, _ in spans if first is not None}
-    problem, settings = model._setting(
+    problem, settings = setting(
         {**(given or {}), **starts}, {name: last for name, _, last in spans}
     )
     _shown_positions(problem, show)

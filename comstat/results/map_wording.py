@@ -33,7 +33,7 @@ class MapWording(Wording):
         )
 
     def _of_state(self, state: State) -> str:
-        functions = self._system.problem.tape.kinks
+        functions = self.system.problem.tape.kinks
         kinks = [
             f"{self._kinks[node]}: {_SIDES.get(functions[node], ('below', 'above'))[side]}"
             for node, side in state.kinks

@@ -1,6 +1,6 @@
 """What a sensitivity analysis returns."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from comstat.analysis.sensitivity.plan import Plan
 from comstat.analysis.sensitivity.summary import Summary
 from comstat.errors import ModelError
 from comstat.report.layout import counted, own_headings
-from comstat.results.base import Names, Result
+from comstat.results.base import Names, Result, heading
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -108,7 +108,7 @@ class Sensitivity(Result):
     def to_dict(self, show: Names = None) -> dict[str, Any]:
         """The JSON document. `show` limits the names, with `*` as a wildcard."""
         positions, plan = self._positions(show), self._plan
-        return self._heading(self._model) | {
+        return heading(self, self._model) | {
             "parameter": self._parameter,
             "design": plan.design,
             "seed": plan.seed,
@@ -147,11 +147,6 @@ class Sensitivity(Result):
             **own(regime=regimes, status=list(ledger.statuses), message=messages),
         }
 
-    def _records(self) -> Iterator[Sequence[Any]]:
-        table = self.table()
-        yield list(table)
-        yield from zip(*table.values(), strict=True)
-
     def plot(self, show: Names = None) -> "Figure":
         """A fan chart of each change along the path, as a Matplotlib figure."""
         from comstat.report.plots.fan import Fans, fan_plot
@@ -171,3 +166,8 @@ class Sensitivity(Result):
         return fan_plot(
             Fans(self._model, self._parameter, spans, curves, corners, is_sample, self.failed)
         )
+
+
+def has_figures(result: Sensitivity) -> bool:
+    """Whether enough draws completed for a mean, and so for a plot."""
+    return result._has_figures

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from comstat.results.base import Names, Result, plain, plain_list
+from comstat.results.base import Names, Result, heading, plain, plain_list
 from comstat.results.values import Values
 from comstat.run.state import State, names_on_bounds, not_unique_names
 
@@ -80,7 +80,7 @@ class Solution(Result):
         problem = state.system.problem
         shown = problem.reported.matching(self._show if show is None else show)
         values = plain_list(state.values[shown], state.digits)
-        document = self._heading(problem.name) | {
+        document = heading(self, problem.name) | {
             "values": dict(zip(problem.reported.named(shown), values, strict=True)),
             "at_lower": self.at_lower,
             "at_upper": self.at_upper,

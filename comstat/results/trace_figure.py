@@ -1,6 +1,6 @@
-"""Gathering from a Trace the plain data that its figure is drawn from."""
+"""Gathering from a finished run the plain data that its figure is drawn from."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from itertools import groupby, pairwise
 from typing import TYPE_CHECKING
@@ -14,6 +14,7 @@ from comstat.report.plots.contributions import MOST_BARS, Contributions
 from comstat.report.plots.trace import MOST_BANDS, Band, Curves, Panel, TracePicture, trace_plot
 from comstat.results.base import Names
 from comstat.results.trace_poles import REACH, pole_distances
+from comstat.results.traced import Traced
 from comstat.results.wording import Wording
 from comstat.run.reading import Reader
 from comstat.run.rows import Row
@@ -22,12 +23,12 @@ from comstat.tape.arrays import Flags, Ints
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from comstat.results.trace import Trace
-
 MOST_PANELS, MOST_CHOSEN_PANELS = 12, 24
 MOST_MEMBERS = 150
 SAMPLES = 1500
 """About how many a path gets, unless it has more pieces than that."""
+
+Shares = Mapping[str, Mapping[str, float]]
 
 _ENDINGS = {
     "returned": "folds back",
@@ -37,22 +38,32 @@ _ENDINGS = {
 }
 
 
-def figure(trace: "Trace", show: Names = None) -> "Figure":
-    path = trace._reader.path
+def figure(
+    parts: Sequence[Traced],
+    show: Names,
+    status: str,
+    non_unique: Sequence[str],
+    contributions: Shares,
+) -> "Figure":
+    """`parts` is the path and then its branches. The other arguments are the Trace's."""
+    trace = parts[0]
+    path = trace.reader.path
     notes: list[str] = []
     families = _families(trace, show, notes)
     shown = np.concatenate(list(families.values()))
     column_of = {position: column for column, position in enumerate(shown.tolist())}
-    panels = [_panel(trace, name, members, column_of) for name, members in families.items()]
+    panels = [
+        _panel(trace, name, members, column_of, non_unique) for name, members in families.items()
+    ]
     places = _places(path)
     picture = TracePicture(
         trace.parameter,
         panels,
-        [_curves(part, shown) for part in [trace, *trace.branches]],
-        _bands(path, trace._rows(2), notes),
+        [_curves(part, shown) for part in parts],
+        _bands(path, trace.rows(2), notes),
         _on_bounds(path, places),
-        runs_off=trace.status == "diverged",
-        contributions=_contributions(trace, shown, notes),
+        runs_off=status == "diverged",
+        contributions=_contributions(trace, contributions, shown, notes),
         notes=notes,
     )
     if len(path.system.problem.states) > 1:
@@ -60,21 +71,21 @@ def figure(trace: "Trace", show: Names = None) -> "Figure":
     has_pole = np.any([curves.near_pole.any(axis=0) for curves in picture.paths], axis=0)
     if has_pole.any():
         notes.append(
-            f"Cut off near a pole: {listing(trace._problem.reported.named(shown[has_pole]))}."
+            f"Cut off near a pole: {listing(trace.problem.reported.named(shown[has_pole]))}."
         )
-    if trace.status != "completed":
-        ending = _ENDINGS.get(trace.status, "stops early")
+    if status != "completed":
+        ending = _ENDINGS.get(status, "stops early")
         notes.append(
             f"The path {ending}, and does not reach {trace.parameter} = {path.interval.end:.6g}."
         )
     return trace_plot(picture)
 
 
-def _families(trace: "Trace", show: Names, notes: list[str]) -> dict[str, Ints]:
+def _families(trace: Traced, show: Names, notes: list[str]) -> dict[str, Ints]:
     """The positions among the reported quantities that each panel draws."""
-    reported, system = trace._problem.reported, trace._reader.system
+    reported, system = trace.problem.reported, trace.reader.system
     families: dict[str, list[int]] = {}
-    for position in trace._shown(show).tolist():
+    for position in trace.shown(show).tolist():
         families.setdefault(_family(reported.names[position]), []).append(position)
     if not families:
         raise ModelError(f"Name something to plot against {trace.parameter}.")
@@ -91,24 +102,26 @@ def _family(name: str) -> str:
     return name.partition("[")[0]
 
 
-def _thinned(trace: "Trace", members: Ints) -> Ints:
+def _thinned(trace: Traced, members: Ints) -> Ints:
     """Of a very large family, members evenly spread by rank at the end of the path."""
     if len(members) <= MOST_MEMBERS:
         return members
-    path = trace._reader.path
+    path = trace.reader.path
     reader = Reader(path)
     ends = reader.values(Row(path.last, path.parameter_at(path.last)))[reader.columns[members]]
     ranks = np.linspace(0, len(members) - 1, MOST_MEMBERS).round().astype(int)
     return np.asarray(members[np.argsort(ends, kind="stable")[ranks]])
 
 
-def _panel(trace: "Trace", name: str, members: Ints, column_of: dict[int, int]) -> Panel:
-    reported = trace._problem.reported
+def _panel(
+    trace: Traced, name: str, members: Ints, column_of: dict[int, int], non_unique: Sequence[str]
+) -> Panel:
+    reported = trace.problem.reported
     names = reported.named(members)
     title = names[0] if len(names) == 1 else name
     if len(names) == MOST_MEMBERS < (size := reported.families[name].size):
         title += f" ({len(names)} of {size:,})"
-    if not set(names).isdisjoint(trace.non_unique):
+    if not set(names).isdisjoint(non_unique):
         title += " (not\xa0unique)"
     labels = [element.removeprefix(name) for element in names]
     # A label of words needs no brackets, but bare numbers would be read as values.
@@ -127,15 +140,15 @@ def _places(path: Path) -> list[Place]:
     return sorted(places)
 
 
-def _curves(trace: "Trace", shown: Ints) -> Curves:
-    path = trace._reader.path
+def _curves(trace: Traced, shown: Ints) -> Curves:
+    path = trace.reader.path
     reader, places = Reader(path), _places(path)
     rows = [Row(place, path.parameter_at(place)) for place in places]
     values = reader.table(rows, reader.columns[shown]).astype(float)
     to_pole = pole_distances(reader, rows, reader.columns[shown], values)
     values[~np.isfinite(values) | (to_pole == 0)] = np.nan
     sample_of = {place: sample for sample, place in enumerate(places)}
-    column_of = {name: c for c, name in enumerate(trace._problem.reported.named(shown))}
+    column_of = {name: c for c, name in enumerate(trace.problem.reported.named(shown))}
     events = []
     for mark in path.marks:
         is_own = mark.kind in ("crossing", "extremum")
@@ -146,13 +159,13 @@ def _curves(trace: "Trace", shown: Ints) -> Curves:
     return Curves(at, values, _unstable(trace, rows), events, to_pole < REACH)
 
 
-def _unstable(trace: "Trace", rows: Sequence[Row]) -> Flags:
+def _unstable(trace: Traced, rows: Sequence[Row]) -> Flags:
     """Stretches are halved until both ends agree: a root that passes infinity makes no event."""
-    stability, flags = trace._findings.stability, np.zeros(len(rows), bool)
+    stability, flags = trace.findings.stability, np.zeros(len(rows), bool)
     if stability is None:
         return flags
     is_unstable = cache(lambda sample: stability.unstable(rows[sample].place) > 0)
-    marked = {mark.place for mark in trace._reader.path.marks}
+    marked = {mark.place for mark in trace.reader.path.marks}
     cuts = {0, len(rows) - 1, *(i for i, row in enumerate(rows) if row.place in marked)}
     stretches = list(pairwise(sorted(cuts)))
     while stretches:
@@ -210,9 +223,10 @@ def _bands(path: Path, rows: Sequence[Row], notes: list[str]) -> list[Band] | No
     return bands
 
 
-def _contributions(trace: "Trace", shown: Ints, notes: list[str]) -> Contributions | None:
-    found, reader = trace.contributions, trace._reader
-    names = [name for name in trace._problem.reported.named(shown) if name in found]
+def _contributions(
+    trace: Traced, found: Shares, shown: Ints, notes: list[str]
+) -> Contributions | None:
+    names = [name for name in trace.problem.reported.named(shown) if name in found]
     if undefined := [name for name in names if not np.isfinite([*found[name].values()]).all()]:
         notes.append(f"The change in {listing(undefined)} cannot be split.")
         names = [name for name in names if name not in undefined]
@@ -223,7 +237,7 @@ def _contributions(trace: "Trace", shown: Ints, notes: list[str]) -> Contributio
     unit = "contribution to the change"
     if len(set(map(_family, names))) > 1:
         # Quantities in different units can share an axis only as shares of their own size.
-        start = trace.at(reader.path.parameter_at(Place(0, 0.0)))
+        start = trace.solution(trace.passages(trace.reader.path.parameter_at(Place(0, 0.0)))[0])
         sizes = np.abs([float(start[name]) for name in names])
         if (sizes > 1e-6 * np.abs(amounts).max(axis=1)).all():
             amounts, unit = 100 * amounts / sizes[:, None], "contribution, % of the first value"

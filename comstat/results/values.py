@@ -46,3 +46,15 @@ class Values(Mapping[str, Any]):
             return self._names.find(str(getattr(name, "name", name)), self._what)
         except ModelError as error:
             raise UnknownNameError(str(error)) from None
+
+
+class ByParameter(Values):
+    """Like `Values`, with the parameter's axes last."""
+
+    def __getitem__(self, name: str) -> Any:
+        positions = self._positions(name)
+        found = np.where(positions < 0, np.nan, self._numbers[..., positions])
+        return found if found.ndim else float(found)
+
+    def __repr__(self) -> str:
+        return repr({name: self[name] for name in self})

@@ -20,7 +20,7 @@ class Wording:
     """
 
     def __init__(self, system: System, regimes: Sequence[Ints]) -> None:
-        self._system = system
+        self.system = system
         stacked = np.array(regimes).reshape(len(regimes), system.unknowns)
         self._varies = (stacked != stacked[:1]).any(axis=0)
         constant = stacked.any(axis=0) & ~self._varies
@@ -50,7 +50,7 @@ class Wording:
     def _clauses(self, regime: Ints, holds: bool) -> list[str]:
         clauses = []
         for side, word, sign, bounds in zip(
-            (-1, 1), ("lower", "upper"), "><", self._system.fixed_bounds, strict=True
+            (-1, 1), ("lower", "upper"), "><", self.system.fixed_bounds, strict=True
         ):
             for bound in np.unique(bounds[regime == side]).tolist():
                 names = self._names((regime == side) & (bounds == bound))
@@ -64,7 +64,7 @@ class Wording:
 
     def _names(self, chosen: Flags) -> list[str]:
         """An array's bare name stands for all its elements."""
-        variables = self._system.problem.variables
+        variables = self.system.problem.variables
         names = variables.named(np.flatnonzero(chosen))
         families = [name.partition("[")[0] for name in names]
         sizes = {name: positions.size for name, positions in variables.families.items()}

@@ -5,6 +5,7 @@
 After each step the numeraire is brought back to 1, and the other variables are solved for.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import count
 
@@ -13,9 +14,11 @@ import numpy as np
 from comstat.errors import ModelError, listing
 from comstat.solve.finish import Attempt, finish
 from comstat.start.markets import Markets
-from comstat.start.solvers import first_point
 from comstat.system.system import System
 from comstat.tape.arrays import Floats
+
+Solve = Callable[[System, Floats], Attempt]
+"""Solves the other equations, with the prices held."""
 
 CLEARED = 1e-10
 MOST_STEPS = 10_000
@@ -29,12 +32,12 @@ class _StuckError(Exception):
     """Why the rule cannot go on."""
 
 
-def by_price_rule(system: System, z: Floats, solver: str) -> Attempt:
+def by_price_rule(system: System, z: Floats, solver: str, solve: Solve) -> Attempt:
     """`iterations` counts the rule's steps. Newton's method only polishes the last digits."""
     markets, z = _checked_markets(system, z, solver), z.copy()
     history: list[float] = []
     try:
-        _iterate(system, markets, z, solver, history)
+        _iterate(system, markets, z, solver, history, solve)
         attempt = finish(system, system.first_point(z))
     except _StuckError as reason:
         advice = "Try other --start values, or --solver auto."
@@ -46,13 +49,13 @@ def by_price_rule(system: System, z: Floats, solver: str) -> Attempt:
 
 
 def _iterate(
-    system: System, markets: Markets, z: Floats, solver: str, history: list[float]
+    system: System, markets: Markets, z: Floats, solver: str, history: list[float], solve: Solve
 ) -> None:
     """Move z, and add to the history, until every market clears."""
     others, prices = markets.parts(z)
     first_prices, least, best_step = np.where(prices, prices, 1.0), np.inf, 0
     for step in count():
-        inner = _solved(markets.system, np.concatenate([others, prices]))
+        inner = _solved(markets.system, np.concatenate([others, prices]), solve)
         others = inner[: len(others)]
         z[markets.columns], z[np.flatnonzero(markets.is_other)] = prices[markets.is_open], others
         supply, demand, elasticity = markets.quantities(inner)
@@ -93,10 +96,10 @@ def _checked_markets(system: System, z: Floats, solver: str) -> Markets:
     return markets
 
 
-def _solved(system: System, z: Floats) -> Floats:
+def _solved(system: System, z: Floats, solve: Solve) -> Floats:
     if not system.unknowns:
         return z
-    attempt = first_point(system, z, "auto")
+    attempt = solve(system, z)
     if not attempt.solved:
         raise _StuckError("the other equations have no solution at the next prices")
     return attempt.point.z

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -56,7 +57,7 @@ def first_point(system: System, z: Floats, solver: str | None, method: str = "ta
     if solver in ("revision", "tatonnement"):
         from comstat.start.price_rules import by_price_rule
 
-        return by_price_rule(system, z, solver)
+        return by_price_rule(system, z, solver, partial(first_point, solver="auto"))
     attempts: list[Attempt] = []
     z = _in_domain(system, z)
     for found in _attempts(system, z, solver, method):

@@ -11,9 +11,9 @@ from comstat.analysis.validation import Comparison, compared
 from comstat.errors import ModelError, SolveError, listing
 from comstat.modelling.arguments import Given, by_name, path_ends
 from comstat.modelling.expression import Expression
-from comstat.modelling.model import Model
+from comstat.modelling.model import Model, blueprint_of
 from comstat.results.solution import Solution
-from comstat.results.trace import Trace
+from comstat.results.trace import Trace, traced_of
 from comstat.tape.arrays import no_nodes
 from comstat.tape.program import Program
 
@@ -27,10 +27,11 @@ class Checker:
     `source=` for where the expected values come from, and `model=` for another than the file's.
     """
 
-    def __init__(self, case: str, build: Callable[[], Model]) -> None:
+    def __init__(self, case: str, build: Callable[[], Model], outcomes: list[Comparison]) -> None:
+        """Each comparison that is made is appended to `outcomes`."""
         self._case, self._build = case, build
         self._method: str | None = None
-        self._comparisons: list[Comparison] = []
+        self._comparisons = outcomes
         self.source = ""
         """The source of the checks that follow, unless one names its own."""
 
@@ -76,7 +77,7 @@ class Checker:
             while methods:
                 method = methods.pop()
                 path = model.trace(name, to, given, method=method, **options)
-                self._method = path._run.stepping.method
+                self._method = traced_of(path).run.stepping.method
                 if path.status != status:
                     self.equal("the path's status", status, f"{path.status}: {path.message}")
                     continue
@@ -112,8 +113,9 @@ class Checker:
             return
         moving = listing(path_ends(name, to))
         for path in self.paths(name, to, given, model=model, **options):
-            rows = path._rows(path._layout.points)
-            solutions = [path._solution(row) for row in rows]
+            traced = traced_of(path)
+            rows = traced.rows(traced.layout.points)
+            solutions = [traced.solution(row) for row in rows]
             labels = [f"{path.parameter} = {row.at:.6g}" for row in rows]
             # A slope is infinite there, and its formula gives only rounding error.
             folds = {i for i, row in enumerate(rows) if any(m.kind == "fold" for m in row.marks)}
@@ -140,7 +142,7 @@ class Checker:
         """
         model = model or self.model
         cells = {name: _cells(name, columns[name]) for name in columns}
-        problem = model._problem()
+        problem = blueprint_of(model).problem()
         parameters = [name for name in cells if problem.parameters.get(name) is not None]
         if len({len(column) for column in cells.values()}) != 1 or len(parameters) == len(cells):
             raise ModelError(
@@ -153,11 +155,11 @@ class Checker:
                 self.equal(_where(given).strip(), expected, solution, tolerance, source=source)
 
     def _solutions(self, model: Model, given: dict[str, Any]) -> Iterator[Solution]:
-        problem = model._problem()
+        problem = blueprint_of(model).problem()
         is_moved = any(problem.tape.value[node] != v for node, v in problem.settings(given).items())
         if is_moved and model.trace(given).status == "completed":
             for path in self.paths(given, model=model):
-                yield path.at(path._run.interval.end)
+                yield path.at(traced_of(path).run.interval.end)
             return
         try:
             yield model.solve(given)
@@ -172,14 +174,15 @@ class Checker:
 
 def _suits_adjoint(path: Trace) -> bool:
     """That method needs a Jacobian that is small, and regular all along."""
-    run = path._run
+    traced = traced_of(path)
+    run = traced.run
     return bool(
         run.path
         and run.system.unknowns <= LARGEST_FOR_ADJOINT
         and path.status in ("completed", "diverged", "domain")
         and not any(mark.kind in ("fold", "vertical", "branch") for mark in run.path.marks)
         and not any(piece.is_hop or piece.leg.not_unique for piece in run.path.pieces)
-        and all(path._reader.determinant(row).sign for row in path._rows(2))
+        and all(traced.reader.determinant(row).sign for row in traced.rows(2))
     )
 
 
@@ -195,10 +198,11 @@ def _along(path: Trace, key: str, solutions: list[Solution]) -> Any:
 
 def _value(model: Model, form: Any, solution: Solution) -> Any:
     if isinstance(form, Expression):
-        if form._tape is not model._declared.tape:
+        declared = blueprint_of(model).declared
+        if form._tape is not declared.tape:
             raise ModelError("The closed form is an expression of another model's symbols.")
-        tape = form._tape.fork()
-        for _, names, nodes in [*model._declared.parameters, *model._declared.variables]:
+        tape = declared.tape.fork()
+        for _, names, nodes in [*declared.parameters, *declared.variables]:
             tape.value[nodes.ravel()] = [solution[name] for name in names]
         program = Program(tape, no_nodes(), form._array.ravel(), no_nodes())
         return program.evaluate(np.zeros(0))[program.essential].reshape(form.shape)

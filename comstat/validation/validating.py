@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from comstat.analysis.validation import Comparison
 from comstat.errors import ModelError, ModelWarning, SolveError
 from comstat.modelling.model import Model
 from comstat.readers.catalogue import case_files
@@ -37,18 +38,16 @@ def validate(
     result as its `validation`.
     """
     jobs = [_job(model, checks) for model in models or case_files()]
-    checkers: list[Checker] = []
+    outcomes: list[Comparison] = []
     try:
         for number, job in enumerate(jobs, 1):
-            checkers.append(Checker(job.name, job.build))
-            _run(job, checkers[-1])
+            _run(job, outcomes)
             if progress:
                 progress(number / len(jobs))
     except KeyboardInterrupt as interruption:
-        so_far = [found for checker in checkers for found in checker._comparisons]
-        interruption.validation = Validation(so_far, is_whole=False)  # type: ignore[attr-defined]
+        interruption.validation = Validation(outcomes, is_whole=False)  # type: ignore[attr-defined]
         raise
-    return Validation([found for checker in checkers for found in checker._comparisons])
+    return Validation(outcomes)
 
 
 def _job(model: Subject, checks: Checks | None) -> _Job:
@@ -68,8 +67,9 @@ def _job(model: Subject, checks: Checks | None) -> _Job:
     return _Job(os.fspath(model), partial(file.load, {}), checks, holder._running)
 
 
-def _run(job: _Job, checker: Checker) -> None:
+def _run(job: _Job, outcomes: list[Comparison]) -> None:
     """A model that cannot be solved fails; a fault in the checks themselves is an error."""
+    checker, before = Checker(job.name, job.build, outcomes), len(outcomes)
     with job.running(), warnings.catch_warnings():
         warnings.simplefilter("ignore", ModelWarning)
         try:
@@ -78,7 +78,7 @@ def _run(job: _Job, checker: Checker) -> None:
             checker.equal("the status of a solve", "completed", f"unsolved: {error}")
         except AssertionError as error:
             checker.equal("an assertion", "true", f"false: {error}".removesuffix(": "))
-    if not checker._comparisons:
+    if len(outcomes) == before:
         raise ModelError(
             f"The checks of {job.name} compare nothing. "
             "Call check.equal, check.table or check.closed_form."

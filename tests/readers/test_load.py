@@ -122,7 +122,9 @@ def build(data=None, more=0):
 """
     write("home/code/m.py", LINE + build)
     monkeypatch.chdir("home")
-    sent = pickle.dumps(cs.load("code/m.py", data=str(tmp_path / "home/data/option.csv"))._origin)
+    sent = pickle.dumps(
+        cs.load("code/m.py", data=str(tmp_path / "home/data/option.csv"))._blueprint.origin
+    )
     monkeypatch.chdir(tmp_path)
     shutil.rmtree("home")
     assert pickle.loads(sent).build({"more": 600000}).solve()["x"] == pytest.approx(654321)
@@ -130,10 +132,10 @@ def build(data=None, more=0):
 
 
 def test_a_file_edited_after_loading_does_not_change_the_model():
-    origin = cs.load(write("m.py", LINE + "model = line(2)"))._origin
+    origin = cs.load(write("m.py", LINE + "model = line(2)"))._blueprint.origin
     write("m.py", LINE + "model = line(3)")
     assert origin.build({}).solve()["x"] == pytest.approx(2)
-    assert origin.fingerprint() != cs.load("m.py")._origin.fingerprint()
+    assert origin.fingerprint() != cs.load("m.py")._blueprint.origin.fingerprint()
 
 
 def test_a_kernel_that_loads_during_a_build_is_no_part_of_the_model():
@@ -141,7 +143,7 @@ def test_a_kernel_that_loads_during_a_build_is_no_part_of_the_model():
         "from comstat.tape import kernel\nkernel.always_compile()\nmodel = line(2)\nmodel.solve()"
     )
     write("m.py", LINE + ending)
-    program = "import comstat as cs; print(*cs.load('m.py')._origin.files)"
+    program = "import comstat as cs; print(*cs.load('m.py')._blueprint.origin.files)"
     environment = os.environ | {"PYTHONPATH": str(Path(cs.__file__).parent.parent)}
     carried = subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)
     assert carried.split() == [os.path.abspath("m.py")]

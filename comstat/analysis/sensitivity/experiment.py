@@ -4,7 +4,7 @@ import functools
 import pickle
 import threading
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from comstat.errors import ModelError, ModelWarning
-from comstat.run.summary import not_unique_at_ends
 from comstat.tape.arrays import Floats
 
 POINTS = 21
@@ -65,6 +64,8 @@ class Experiment:
     names: Sequence[str]
     charted: Sequence[int]
     """The positions among `names` whose curves are kept."""
+    read: Callable[[Any], dict[str, Any]]
+    """Gives a Trace's document at `POINTS` places; if it failed, only its status and message."""
     _built: list[Any] = field(default_factory=list, init=False, repr=False, compare=False)
 
     def packed(self) -> bytes:
@@ -74,7 +75,7 @@ class Experiment:
         model = None if self.origin else self.model
         parts = (model, self.origin, self.targets, self.given, self.keywords)
         try:
-            packed: bytes = cloudpickle.dumps((*parts, self.names, self.charted))
+            packed: bytes = cloudpickle.dumps((*parts, self.names, self.charted, self.read))
         except Exception as error:
             raise ModelError(
                 f"The model cannot be sent to workers ({error}). Put it in a file, and use cs.load."
@@ -110,10 +111,9 @@ class Experiment:
         }
         given |= draw.given | {n: v for n, v in self.given.items() if n in self.targets}
         path = self._model(draw.options).trace(dict(self.targets), given=given, **self.keywords)
-        # Making the document checks its rows against the equations, which may change the status.
-        document = path._document(POINTS) if path.status == "completed" else {}
-        if path.status != "completed":
-            return Outcome(draw.number, path.status, path.message)
+        document = self.read(path)
+        if document["status"] != "completed":
+            return Outcome(draw.number, document["status"], document["message"])
         places = np.array(document["columns"][document["parameter"]])
         absent = np.full(len(places), np.nan)  # an option may change the model's shape
         levels = np.array([document["columns"].get(name, absent) for name in self.names], float).T
@@ -133,7 +133,7 @@ class Experiment:
             corners=[
                 (e["name"], e["to"], e["at"]) for e in document["events"] if e["kind"] == "corner"
             ],
-            non_unique=list(dict.fromkeys(path.non_unique + not_unique_at_ends(path._run.path))),
+            non_unique=document["non_unique"],
         )
 
 

@@ -7,8 +7,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from comstat.errors import ModelError
+from comstat.modelling.blueprint import Blueprint
 from comstat.modelling.declarations import Declarations
-from comstat.modelling.model import Model
+from comstat.modelling.model import Model, model_of
 from comstat.readers.gams.limits import deep_recursion
 from comstat.readers.gams.running import read
 from comstat.readers.gams.translate.changes import changes
@@ -18,31 +19,31 @@ from comstat.readers.gams.translate.translation import translate
 from comstat.readers.gams.translate.variation import Changes, Variation
 
 
-class GamsModel(Model):
-    """A Model that is generated again where a run changes what its equations are."""
+class GamsBlueprint(Blueprint):
+    """It is generated again where a run changes what its equations are."""
 
-    _ignore_case = True
+    ignore_case = True
 
     def __init__(self, variation: Variation, snapshot: Snapshot) -> None:
         super().__init__(snapshot.instance.statement.model.name)
         self._variation = variation
         self._snapshot = snapshot
         self._freed: tuple[str, ...] = ()
-        self._latest: GamsModel | None = None
+        self._latest: GamsBlueprint | None = None
         translate(snapshot.instance, self, snapshot.parameters)
         self._amended = False
 
-    def _changed(self) -> Declarations:
+    def changed(self) -> Declarations:
         self._amended = True
-        return super()._changed()
+        return super().changed()
 
-    def swapped(self, parameter: Any, variable: Any) -> Model:
+    def swapped(self, parameter: Any, variable: Any) -> Blueprint:
         twin = super().swapped(parameter, variable)
-        assert isinstance(twin, GamsModel)
+        assert isinstance(twin, GamsBlueprint)
         twin._freed, twin._latest = (*self._freed, getattr(parameter, "name", parameter)), None
         return twin
 
-    def _prepared(self, given: Mapping[str, Any], moving: Mapping[str, Any]) -> Model:
+    def prepared(self, given: Mapping[str, Any], moving: Mapping[str, Any]) -> Blueprint:
         moving = dict.fromkeys(self._freed, math.nan) | dict(moving)
         changed = changes(self._variation.stage, given, moving)
         if not changed:
@@ -58,9 +59,9 @@ class GamsModel(Model):
                 "added to the model in Python. Make the addition in the GAMS file."
             )
         if self._latest is None or self._latest._snapshot is not snapshot:
-            self._latest = GamsModel(self._variation, snapshot)
-            self._latest._swaps, self._latest._freed = self._swaps, self._freed
-        self._latest.name, self._latest._origin = self.name, self._origin
+            self._latest = GamsBlueprint(self._variation, snapshot)
+            self._latest.swaps, self._latest._freed = self.swaps, self._freed
+        self._latest.name, self._latest.origin = self.name, self.origin
         return self._latest
 
     def _warn_of_no_effect(self, changed: Changes) -> None:
@@ -91,4 +92,4 @@ def load(
     with deep_recursion():
         stage = Stage(program, int(solve), recalibrate=bool(recalibrate))
     warn_of_stale_start(stage.base.instance)
-    return GamsModel(Variation(stage), stage.base)
+    return model_of(GamsBlueprint(Variation(stage), stage.base))

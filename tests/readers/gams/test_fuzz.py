@@ -10,6 +10,7 @@ import pytest
 
 from comstat import run_gams as run
 from comstat.errors import ModelError
+from comstat.modelling.model import blueprint_of
 from comstat.readers.gams import limits
 from comstat.readers.gams.model import load
 
@@ -70,7 +71,7 @@ def test_mutated_programs(program, tmp_path, monkeypatch):
             results += 1
             with suppress(ModelError):
                 model = load(path, solve=2, recalibrate=seed % 2 == 0)
-                model._prepared({}, dict.fromkeys(["a", "sigma", "tax"], 0.9))
+                blueprint_of(model).prepared({}, dict.fromkeys(["a", "sigma", "tax"], 0.9))
         except ModelError as error:
             assert re.search(r", line \d+, column \d+: \S|no GAMS statements", str(error)), seed
         except Exception as error:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from comstat.errors import ModelError, SolveError, listing
-from comstat.modelling.model import Model
+from comstat.modelling.blueprint import Blueprint
 from comstat.readers.gams import syntax
 from comstat.readers.gams.execute.machine import Machine
 from comstat.readers.gams.execute.terms import (
@@ -140,8 +140,7 @@ def _solve(instance: Instance, machine: Machine) -> Outcome:
 
 
 def _solved(instance: Instance) -> Document:
-    model = Model(instance.statement.model.name)
-    translate(instance, model, {})
+    model = translate(instance, Blueprint(instance.statement.model.name), {})
     try:
         return dict(model.solve().to_dict())
     except SolveError as error:

@@ -9,7 +9,8 @@ import numpy as np
 
 from comstat.errors import ModelError
 from comstat.modelling import functions as cs
-from comstat.modelling.model import Model
+from comstat.modelling.blueprint import Blueprint
+from comstat.modelling.model import Model, model_of
 from comstat.readers.gams.execute.functions import RELATIVE_EXP, RELATIVE_LOG
 from comstat.readers.gams.execute.terms import (
     MOVING,
@@ -103,9 +104,10 @@ def _shaped(values: list[Any], index: Any) -> Any:
 
 
 def translate(
-    instance: Instance, model: Model, parameters: Mapping[Symbol, Mapping[Key, float]]
-) -> None:
-    """Fill an empty model. With no `parameters`, all data are folded into constants."""
+    instance: Instance, blueprint: Blueprint, parameters: Mapping[Symbol, Mapping[Key, float]]
+) -> Model:
+    """Fill an empty blueprint. With no `parameters`, all data are folded into constants."""
+    model = model_of(blueprint)
     try:
         _Translation(instance, model, parameters)
     except GamsError:
@@ -113,7 +115,8 @@ def translate(
     except ModelError as error:
         raise GamsError(instance.statement.place, str(error)) from None
     # GAMS's own checks have passed, and it allows an equation that holds only fixed variables.
-    model._is_sound = not all(column.fixed for column in instance.columns.values())
+    blueprint.is_sound = not all(column.fixed for column in instance.columns.values())
+    return model
 
 
 class _Translation:

@@ -1,0 +1,99 @@
+"""What a Model holds, and how each run gets its Problem from that."""
+
+import copy
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from comstat.errors import ModelError, suggestion
+from comstat.modelling.arguments import Given, by_name
+from comstat.modelling.declarations import Declarations
+from comstat.run import solving
+from comstat.system.problem import Problem
+from comstat.system.structure import require_sound
+
+
+class Blueprint:
+    """Declarations and the swaps made of them.
+
+    A reader whose equations depend on what a run changes overrides `prepared`.
+    """
+
+    ignore_case = False
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.declared = Declarations()
+        self.swaps: list[Callable[[Problem], Problem]] = []
+        self.origin: Any = None
+        """Where `load` found the model, so that it can be built again elsewhere."""
+        self.is_sound = False
+        """Whether its structure has been checked since it last changed."""
+        self._known: Problem | None = None
+
+    def swapped(self, parameter: Any, variable: Any) -> "Blueprint":
+        from comstat.modelling.transforms.swapping import named_pairs, swaps
+
+        pairs = named_pairs(parameter, variable)
+        prepared = self.prepared({}, {freed: np.nan for freed, _ in pairs})
+        twin = copy.copy(prepared)
+        twin.declared = prepared.declared.copy()
+        twin.swaps = [*prepared.swaps, *swaps(prepared.problem(), pairs)]
+        twin._known, twin.is_sound, twin.origin = None, False, self.origin
+        for pair in pairs if self.origin else ():
+            twin.origin = twin.origin.swapped(*pair)
+        return twin
+
+    def changed(self) -> Declarations:
+        """The declarations, for adding to them."""
+        self._known, self.is_sound, self.origin = None, False, None
+        return self.declared
+
+    def prepared(self, given: Mapping[str, Any], moving: Mapping[str, Any]) -> "Blueprint":
+        """The blueprint for a run that sets and moves these, if its structure depends on that.
+
+        `moving` has the end values: None if only a derivative is taken, NaN if any may come.
+        """
+        return self
+
+    def problem(self) -> Problem:
+        if self._known is None or self._known.name != self.name:
+            problem = self.declared.problem(self.name, self.ignore_case)
+            for swap in self.swaps:
+                problem = swap(problem)
+            self._known = problem
+        return self._known
+
+    def setting(
+        self, given: Given, moving: Mapping[str, Any], must_be_sound: bool = True
+    ) -> tuple[Problem, dict[int, Any]]:
+        """What every run starts with: the Problem, and the values that `given` sets, by node."""
+        given = by_name(given)
+        prepared = self.prepared(given, moving)
+        problem = prepared.problem()
+        if must_be_sound and not prepared.is_sound:
+            require_sound(problem)
+            prepared.is_sound = True
+        for name in dict.fromkeys([*given, *moving]):
+            self.compare_with_options(problem, name)
+        settings = problem.settings(given)
+        problem.require_limits(settings)
+        return problem, settings
+
+    def compare_with_options(self, problem: Problem, name: str) -> None:
+        options = self.origin.option_names if self.origin else ()
+        is_known = problem.parameters.get(name) is not None
+        if name in options and is_known:
+            solving.warn(
+                f"{name} is also an option of build. Here only the parameter changes, and the "
+                f"model is not rebuilt; --set {name}=... or cs.load(..., {name}=...) rebuilds it."
+            )
+        elif name in options:
+            raise ModelError(
+                f"{name} is an option of build and no parameter, "
+                "so only --set or cs.load can change it."
+            )
+        elif options and not is_known and problem.reported.get(name) is None and "[" not in name:
+            hint = suggestion(name, [*problem.parameters.families, *options])
+            raise ModelError(f"The model has no parameter or option named {name}.{hint}")
