@@ -36,7 +36,7 @@ def test_the_wheel_is_complete_and_runs_outside_the_checkout(tmp_path):
 
     program = (
         "import sys; from importlib.metadata import distribution;"
-        "from comstat.readers.catalogue import CASES; print(CASES, file=sys.stderr);"
+        "from comstat.readers.case_data import CASES; print(CASES, file=sys.stderr);"
         "distribution('comstat').entry_points['comstat'].load()()"
     )
     run = subprocess.run(

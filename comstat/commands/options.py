@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from comstat.commands import syntax
+from comstat.commands.claims import refuse_overwriting
 from comstat.commands.messages import progress_bar
 from comstat.commands.syntax import Range
 from comstat.errors import ModelError, ModelWarning
@@ -79,26 +80,31 @@ class Request:
 
     def load(self, *, exact: bool = False) -> Setup:
         """With `exact`, as under --digits, typed numbers that floats would spoil are Fractions."""
-        from comstat.commands.output import refuse_overwriting
         from comstat.commands.settings import sorted_settings
-        from comstat.readers.model_file import open_model
+        from comstat.readers.catalogue import open_model
+        from comstat.readers.origin import loaded
 
         start = syntax.values(self.starts, "--start", exact=exact)
         swaps = [_swap(text) for text in self.swaps]
         with redirect_stdout(sys.stderr):  # what a model file prints must not spoil JSON or CSV
             file = open_model(self.model)
             options, given = sorted_settings(self.settings, file, exact=exact)
-            model = file.load(options | self._gams_options(file.is_gams))
+            model = loaded(file, options | self._flags(file.flags))
         refuse_overwriting(file.files)
         for parameter, variable in swaps:
             model = model.swapped(parameter, variable)
         return Setup(model, given, start or None)
 
-    def _gams_options(self, is_gams: bool) -> dict[str, Any]:
+    def _flags(self, allowed: Sequence[str]) -> dict[str, Any]:
+        """The options that only some languages have."""
+        from comstat.readers.languages import suffixes_with
+
         define = dict(syntax.assignment(text, "--define") for text in self.definitions)
         options = only_given(solve=self.solve, recalibrate=self.recalibrate, define=define or None)
-        if options and not is_gams:
-            raise ModelError(f"--{next(iter(options))} is for .gms files, not for {self.model}.")
+        for name in options:
+            if name not in allowed:
+                kinds = " and ".join(suffixes_with(name))
+                raise ModelError(f"--{name} is for {kinds} files, not for {self.model}.")
         return options
 
 

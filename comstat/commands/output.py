@@ -1,15 +1,15 @@
 """The options that say where a result goes, and the exit status that it earns."""
 
 import io
-import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NoReturn
 
 import click
 
+from comstat.commands.claims import claim
 from comstat.commands.messages import STOPPED, say
 from comstat.commands.options import bundled
 from comstat.errors import ModelError
@@ -83,26 +83,6 @@ def _format_of(file: Path | None) -> str:
     if file.suffix.lower() not in _FORMAT_BY_SUFFIX:
         raise ModelError(f"-o {file}: end the name in .csv, .json or .txt, or add --format.")
     return _FORMAT_BY_SUFFIX[file.suffix.lower()]
-
-
-def claim(path: Path) -> None:
-    """Refuse an output file that cannot be written, or that another option also names."""
-    files.check_writable(path)
-    claimed = _claimed()
-    if os.path.realpath(path) in claimed:
-        raise ModelError(f"Two outputs would both be written to {path}.")
-    claimed[os.path.realpath(path)] = path
-
-
-def refuse_overwriting(inputs: Iterable[str | Path]) -> None:
-    for source in inputs:
-        if path := _claimed().get(os.path.realpath(source)):
-            raise ModelError(f"Cannot write {path}: this run reads it.")
-
-
-def _claimed() -> dict[str, Path]:
-    claimed: dict[str, Path] = click.get_current_context().meta.setdefault("comstat.outputs", {})
-    return claimed
 
 
 FILE = click.Path(path_type=Path, readable=False)

@@ -3,9 +3,10 @@ from contextlib import suppress
 import click
 
 from comstat.commands import syntax
+from comstat.commands.claims import refuse_overwriting
 from comstat.commands.messages import progress_bar
 from comstat.commands.options import define_option
-from comstat.commands.output import Output, output_options, refuse_overwriting
+from comstat.commands.output import Output, output_options
 from comstat.errors import ModelError
 
 
@@ -21,14 +22,10 @@ def command(file: str, definitions: tuple[str, ...], output: Output) -> None:
     \b
     Example: comstat run open-economy-gams
     """
-    from comstat.readers.catalogue import find_gams_file
-    from comstat.readers.gams.running import Run, read
+    from comstat.readers.catalogue import open_script
 
-    program = read(
-        find_gams_file(file), dict(syntax.assignment(text, "--define") for text in definitions)
-    )
-    refuse_overwriting(program.files)
-    run = Run(program)
+    run = open_script(file, dict(syntax.assignment(text, "--define") for text in definitions))
+    refuse_overwriting(run.files)
     try:
         with progress_bar("Running"):
             document = run.execute()

@@ -4,6 +4,7 @@ from typing import Any
 import click
 
 from comstat.commands import syntax
+from comstat.commands.claims import claim, refuse_overwriting
 from comstat.commands.options import (
     Request,
     method_option,
@@ -13,7 +14,7 @@ from comstat.commands.options import (
     solver_option,
     vary_option,
 )
-from comstat.commands.output import FILE, Output, claim, output_and_plot_options, refuse_overwriting
+from comstat.commands.output import FILE, Output, output_and_plot_options
 from comstat.errors import ModelError
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from comstat.commands import syntax
 from comstat.errors import ModelError
-from comstat.readers.model_file import ModelFile
+from comstat.readers.contract import ModelFile
 
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
@@ -19,8 +19,8 @@ def sorted_settings(
     options, rest = {}, []
     for text in texts:
         name, typed = syntax.assignment(text, "--set")
-        if file.has_option(name):
-            options[name] = _option_value(typed, file.options.get(name), f"--set {text}", exact)
+        if name in file.options:
+            options[name] = _option_value(typed, file.options[name], f"--set {text}", exact)
         else:
             rest.append(text)
     return options, syntax.values(tuple(rest), "--set", exact=exact)

@@ -1,8 +1,9 @@
 import click
 
+from comstat.commands.claims import refuse_overwriting
 from comstat.commands.messages import progress_bar
 from comstat.commands.options import kept_by
-from comstat.commands.output import Output, output_options, refuse_overwriting
+from comstat.commands.output import Output, output_options
 
 
 @click.command()

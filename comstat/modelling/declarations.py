@@ -12,7 +12,14 @@ import numpy as np
 from comstat.errors import ModelError, listing
 from comstat.modelling import labelled_data, labels
 from comstat.modelling.data import data
-from comstat.modelling.expression import Expression, Relation, lift
+from comstat.modelling.expression import (
+    Expression,
+    Relation,
+    axes_of,
+    in_order_of,
+    lift,
+    nodes_of,
+)
 from comstat.system.names import join
 from comstat.system.problem import NONE, Market, Problem, crossed_bounds
 from comstat.tape.arrays import Floats, Ints, no_nodes
@@ -78,7 +85,7 @@ class Declarations:
         else:
             axes, shape, names, rows = self._ranges(name, given, index)
         symbol = self._symbol(self.variables, name, self.tape.inputs(np.zeros(shape)), axes, names)
-        nodes = symbol._array.ravel()
+        nodes = nodes_of(symbol).ravel()
         self.ranges.append(rows)
         self.variable_names.update(zip(nodes.tolist(), names, strict=True))
         self.bounded_below.update(nodes[rows[1] != NONE].tolist())
@@ -87,27 +94,27 @@ class Declarations:
     def output(self, name: str, expression: Any, index: Any) -> Expression:
         if index is None:
             value = lift(self.tape, expression)
-            return self._symbol(self.outputs, name, value._nodes, value._axes)
+            return self._symbol(self.outputs, name, nodes_of(value), axes_of(value))
         what, axes = f"The output {name}", labels.declare(name, index)
-        value = lift(self.tape, labelled_data.by_label(what, expression, axes))._in_order_of(axes)
-        return self._symbol(self.outputs, name, _fitted(what, value._array, _shape(axes)), axes)
+        value = in_order_of(lift(self.tape, labelled_data.by_label(what, expression, axes)), axes)
+        return self._symbol(self.outputs, name, _fitted(what, nodes_of(value), _shape(axes)), axes)
 
     def equation(self, name: str, relation: Any, complements: Any) -> Expression:
         """Record an equation, and return its left side less its right."""
         _check_name(name, self.equation_names)
         kind, residual = self._residual(name, relation)
-        partners, axes = np.full(residual.size, NONE), residual._axes
+        partners, axes = np.full(residual.size, NONE), axes_of(residual)
         if complements is not None:
             variable = self.variables_in(complements, f"The complement of {name}")
             if variable.shape == residual.shape:
-                residual = residual._in_order_of(variable._axes)
-                axes = variable._axes if all(variable._axes) else residual._axes
+                residual = in_order_of(residual, axes_of(variable))
+                axes = axes_of(variable) if all(axes_of(variable)) else axes_of(residual)
             elif not variable.size == residual.size == 1:
                 raise ModelError(
                     f"The equation {name} has shape {residual.shape}, but its complement "
                     f"{variable.name} has shape {variable.shape}."
                 )
-            partners = variable._array.ravel()
+            partners = nodes_of(variable).ravel()
             self._pair(name, kind, partners.tolist())
         elif kind == ">=":
             raise ModelError(
@@ -116,7 +123,7 @@ class Declarations:
             )
         names = labels.element_names(name, residual.shape, axes)
         self.equation_names.add(name)
-        self.equations.append((name, names, residual._array))
+        self.equations.append((name, names, nodes_of(residual)))
         self.partners.append(partners)
         self.switches.append(kind != "==")
         return residual
@@ -125,36 +132,40 @@ class Declarations:
         price = self.variables_in(price, f"The price of {name}")
 
         def by_good(value: Any) -> Expression:
-            return lift(self.tape, value)._in_order_of(price._axes)
+            return in_order_of(lift(self.tape, value), axes_of(price))
 
         supply, demand = by_good(supply), by_good(demand)
-        elasticities = np.array(NONE) if elasticity is None else by_good(elasticity)._array
+        elasticities = np.array(NONE) if elasticity is None else nodes_of(by_good(elasticity))
         if elasticities.shape not in ((), price.shape):
             raise ModelError(
                 f"The elasticity of {name} has shape {elasticities.shape}, "
                 f"but its price {price.shape}."
             )
         self.equation(name, supply >= demand, price)
-        parts = np.broadcast_arrays(price._array, supply._array, demand._array, elasticities)
+        parts = np.broadcast_arrays(
+            nodes_of(price), nodes_of(supply), nodes_of(demand), elasticities
+        )
         self.markets.append(Market(name, *(part.ravel() for part in parts)))
 
     def motion(self, variable: Any, rate: Any) -> None:
         state = self.variables_in(variable, "What moves")
         rates = self.equation(f"motion of {self._label(state)}", lift(self.tape, rate) == 0, state)
-        self.motions.append((state._array, rates._array))
+        self.motions.append((nodes_of(state), nodes_of(rates)))
 
     def fix(self, variable: Any, value: Any) -> list[int]:
         symbol = self.variables_in(variable, "What is fixed")
-        nodes = symbol._array.ravel().tolist()
+        nodes = nodes_of(symbol).ravel().tolist()
         what = f"The fixed value of {self._label(symbol)}"
-        value = labelled_data.by_label(what, value, symbol._axes)
+        value = labelled_data.by_label(what, value, axes_of(symbol))
         values = _fitted(what, np.asarray(data(what, value), object), symbol.shape)
         self.fixed.update(zip(nodes, values.ravel().tolist(), strict=True))
         return list(nodes)
 
     def variables_in(self, value: Any, role: str) -> Expression:
         symbol = None if isinstance(value, str) else lift(self.tape, value)
-        if symbol is None or not self.variable_names.keys() >= set(symbol._array.ravel().tolist()):
+        if symbol is None or not self.variable_names.keys() >= set(
+            nodes_of(symbol).ravel().tolist()
+        ):
             raise ModelError(f"{role} must be a variable of the model, not {value!r}.")
         return symbol
 
@@ -212,15 +223,15 @@ class Declarations:
     ) -> Expression:
         _check_name(name, self.symbol_names)
         symbol = Expression(self.tape, nodes, axes, name)
-        names = names or labels.element_names(name, symbol.shape, symbol._axes)
+        names = names or labels.element_names(name, symbol.shape, axes_of(symbol))
         if not self.symbol_names.isdisjoint(names):
             _check_name(min(self.symbol_names.intersection(names)), self.symbol_names)
         self.symbol_names.update([name], names)
-        kind.append((name, names, symbol._array))
+        kind.append((name, names, nodes_of(symbol)))
         return symbol
 
     def _label(self, variables: Expression) -> str:
-        nodes = variables._array.ravel().tolist()
+        nodes = nodes_of(variables).ravel().tolist()
         return variables.name or listing(self.variable_names[node] for node in nodes[:1])
 
     def _ranges(
@@ -252,7 +263,7 @@ class Declarations:
         if _has(value, NoneType):
             return np.array([self._of_parameters(role, part, axes[1:]) for part in value])
         try:
-            nodes = lift(self.tape, value)._in_order_of(axes)._array
+            nodes = nodes_of(in_order_of(lift(self.tape, value), axes))
         except ModelError as error:
             raise ModelError(f"{role}: {error}") from None
         if self.tape.op[nodes].max(initial=CONSTANT) >= INPUT:

@@ -11,6 +11,7 @@ from comstat.errors import ModelError
 from comstat.modelling import labelled_data, labels
 from comstat.modelling.data import data
 from comstat.modelling.labels import Axes
+from comstat.modelling.products import sparse_product
 from comstat.tape.arrays import Ints
 from comstat.tape.primitives import (
     ADD,
@@ -24,7 +25,12 @@ from comstat.tape.primitives import (
     SUBTRACT,
     ZERO,
 )
-from comstat.tape.wengert import Nodes, Tape
+from comstat.tape.wengert import External, Nodes, Tape
+
+UFUNCS: dict[str, Callable[..., Any]] = {}
+"""The ufuncs that take expressions, as `exp` or `add.outer`: f(tape, *inputs)."""
+ARRAY_FUNCTIONS: dict[str, Callable[..., Any]] = {}
+"""NumPy's other functions: f(tape, function, *arguments). `numpy_support` fills in both tables."""
 
 
 class NotANumberError(ModelError, TypeError):
@@ -98,13 +104,9 @@ class Expression:
         return choose(step(self, "abs"), self, -self)
 
     def __matmul__(self, other: Any) -> "Expression":
-        from comstat.modelling.products import matmul
-
         return matmul(self._tape, self, other)
 
     def __rmatmul__(self, other: Any) -> "Expression":
-        from comstat.modelling.products import matmul
-
         return matmul(self._tape, other, self)
 
     def __xor__(self, other: Any) -> NoReturn:
@@ -178,17 +180,6 @@ class Expression:
             self._tape, nodes, self._axes[:1] if nodes.shape == self.shape[:1] else None
         )
 
-    def _in_order_of(self, axes: Axes) -> "Expression":
-        """With the axes that come from pandas in the order of these, counted from the last."""
-        ordered = self
-        for at in range(-min(len(self._axes), len(axes)), 0):
-            own, other = self._axes[at], axes[at]
-            if own and other and own.is_movable and (order := labelled_data.reordering(own, other)):
-                moved = list(ordered._axes)
-                moved[at] = other
-                ordered = Expression(self._tape, ordered._nodes.take(order, at), tuple(moved))
-        return ordered
-
     def _reduce(self, op: int, axis: int | tuple[int, ...] | None, keepdims: bool) -> "Expression":
         every = range(self.ndim)
         try:
@@ -234,14 +225,19 @@ class Expression:
         return bool(self._axes) and labels.has(self._axes[0], label)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        from comstat.modelling.numpy_support import apply_ufunc
-
-        return apply_ufunc(self._tape, ufunc, method, inputs, options)
+        name = ufunc.__name__ if method == "__call__" else f"{ufunc.__name__}.{method}"
+        if "out" in options:
+            raise NotANumberError("An array of numbers cannot hold an expression: write a = a + x.")
+        if options and method != "reduce" and name != "matmul":
+            raise unsupported(f"{ufunc.__name__} with {next(iter(options))}=")
+        if name not in UFUNCS:
+            raise unsupported(name)
+        return UFUNCS[name](self._tape, *inputs, **options)
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
-        from comstat.modelling.numpy_support import apply_function
-
-        return apply_function(self._tape, function, arguments, options)
+        if function.__name__ not in ARRAY_FUNCTIONS:
+            raise unsupported(function.__name__)
+        return ARRAY_FUNCTIONS[function.__name__](self._tape, function, *arguments, **options)
 
     def __float__(self) -> NoReturn:
         raise NotANumberError(
@@ -333,6 +329,43 @@ def _refuse_truth() -> NoReturn:
     )
 
 
+def unsupported(name: str) -> NotANumberError:
+    return NotANumberError(
+        f"NumPy's {name} cannot take a model's expression. "
+        "Write it with comstat's functions, or add it with cs.primitive."
+    )
+
+
+def nodes_of(u: Expression) -> Ints:
+    """The tape's node for each element, in the expression's shape."""
+    return u._array
+
+
+def axes_of(u: Expression) -> Axes:
+    return u._axes
+
+
+def beside(u: Expression, nodes: Nodes, axes: Axes | None = None) -> Expression:
+    """The expression of other nodes of the same tape."""
+    return Expression(u._tape, nodes, axes)
+
+
+def in_order_of(u: Expression, axes: Axes) -> Expression:
+    """With the axes that come from pandas in the order of these, counted from the last."""
+    ordered = u
+    for at in range(-min(len(u._axes), len(axes)), 0):
+        own, other = u._axes[at], axes[at]
+        if own and other and own.is_movable and (order := labelled_data.reordering(own, other)):
+            moved = list(ordered._axes)
+            moved[at] = other
+            ordered = Expression(u._tape, ordered._nodes.take(order, at), tuple(moved))
+    return ordered
+
+
+def call(function: int | External, u: Expression) -> Expression:
+    return Expression(u._tape, u._tape.call(function, u._nodes), u._axes)
+
+
 def indicator(tape: Tape, condition: Any) -> Expression:
     if isinstance(condition, Relation):
         return lift(tape, condition.indicator())
@@ -356,11 +389,35 @@ def choose(holds: Expression, then: Expression, otherwise: Expression) -> Expres
 def combine(op: int, a: Expression, b: Expression) -> Expression:
     tape = a._tape
     if a._axes and b._axes:
-        b = b._in_order_of(a._axes)
-        a = a._in_order_of(b._axes)
+        b = in_order_of(b, a._axes)
+        a = in_order_of(a, b._axes)
     axes = labels.broadcast(a.shape, a._axes, b.shape, b._axes) if a._axes or b._axes else ()
     nodes = tape.power(a._nodes, b._nodes) if op == POWER else tape.push(op, a._nodes, b._nodes)
     return Expression(tape, nodes, axes)
+
+
+def matmul(tape: Tape, first: Any, second: Any) -> Expression:
+    if _is_matrix_of_numbers(first) and np.ndim(second) == 1:
+        return _sparse_product(first, lift(tape, second))
+    if _is_matrix_of_numbers(second) and np.ndim(first) == 1:
+        return _sparse_product(second.T, lift(tape, first))
+    a, b = lift(tape, first), lift(tape, second)
+    if not (a.ndim and b.ndim) or a.shape[-1] != b.shape[-min(2, b.ndim)]:
+        raise ModelError(f"Shapes {a.shape} and {b.shape} do not fit the matrix product @.")
+    if b.ndim == 1:
+        return (a * b).sum(-1)
+    return (a[..., None] * (b if a.ndim == 1 else b[..., None, :, :])).sum(-2)
+
+
+def _is_matrix_of_numbers(value: Any) -> bool:
+    plain = isinstance(value, np.ndarray) and value.dtype != object
+    return (plain or hasattr(value, "tocsr")) and value.ndim == 2
+
+
+def _sparse_product(matrix: Any, vector: Expression) -> Expression:
+    tape = vector._tape
+    nodes = sparse_product(tape, matrix, vector._array, lambda numbers: lift(tape, numbers)._array)
+    return Expression(tape, nodes)
 
 
 def lift(tape: Tape, value: Any) -> Expression:
@@ -390,7 +447,7 @@ def _stacked(parts: list[Expression]) -> Expression:
     if len({part.shape for part in parts}) > 1:
         raise ModelError("The expressions in a list must all have the same shape.")
     axes = labelled_data.leading(part._axes for part in parts) if parts[0]._axes else ()
-    nodes = np.array([(p._in_order_of(axes) if axes else p)._nodes for p in parts], np.int64)
+    nodes = np.array([(in_order_of(p, axes) if axes else p)._nodes for p in parts], np.int64)
     return Expression(parts[0]._tape, nodes, (None, *axes))
 
 

@@ -12,19 +12,22 @@ from comstat.modelling import labelled_data
 from comstat.modelling.exact import remembered
 from comstat.modelling.expression import (
     Expression,
+    axes_of,
+    call,
     choose,
     combine,
+    in_order_of,
     indicator,
     lift,
+    nodes_of,
     step,
     tape_of,
 )
 from comstat.tape import differentiate, external, primitives
 from comstat.tape.arrays import no_nodes
-from comstat.tape.external import External
 from comstat.tape.primitives import CONSTANT, GATE, INPUT, ONE
 from comstat.tape.program import Program
-from comstat.tape.wengert import Tape
+from comstat.tape.wengert import External, Tape
 
 NEAR_COBB_DOUGLAS = 0.25
 """Within this of elasticity 1, `ces` uses a form that does not divide by 1 − elasticity."""
@@ -35,10 +38,11 @@ def _on_a_tape(record: Callable[..., Expression], *arguments: Any) -> Any:
     tape = tape_of(*arguments)
     if tape:
         return record(tape, *arguments)
-    result = record(Tape(), *arguments)
+    scratch = Tape()
+    result = record(scratch, *arguments)
 
     def compute(kind: Any) -> Any:
-        program = Program(result._tape, no_nodes(), result._array, no_nodes(), kind)
+        program = Program(scratch, no_nodes(), nodes_of(result), no_nodes(), kind)
         return program.evaluate(np.zeros(0, kind))[program.essential].reshape(result.shape)
 
     found = compute(float)
@@ -46,17 +50,13 @@ def _on_a_tape(record: Callable[..., Expression], *arguments: Any) -> Any:
         return remembered(float(found), lambda: compute(object).item())
     for argument in filter(labelled_data.is_pandas, arguments):
         if argument.shape == result.shape:  # it keeps its labels, as under NumPy's functions
-            axes = zip(result._axes, argument.axes, strict=True)
+            axes = zip(axes_of(result), argument.axes, strict=True)
             return type(argument)(found, *(list(a.labels) if a else own for a, own in axes))
     return found
 
 
 def _call(function: int | External, u: Any) -> Any:
-    def record(tape: Tape, u: Any) -> Expression:
-        argument = lift(tape, u)
-        return Expression(tape, tape.call(function, argument._nodes), argument._axes)
-
-    return _on_a_tape(record, u)
+    return _on_a_tape(lambda tape, u: call(function, lift(tape, u)), u)
 
 
 def exp(u: Any) -> Any:
@@ -111,6 +111,16 @@ def besselj(m: float, u: Any) -> Any:
     return _call(external.bessel(Fraction(str(m))), u)
 
 
+def relative_exp(u: Any) -> Any:
+    """(eᵘ − 1)/u, smooth through 0."""
+    return _call(external.relative_exp(), u)
+
+
+def relative_log(u: Any) -> Any:
+    """log(1 + u)/u, smooth through 0."""
+    return _call(external.relative_log(), u)
+
+
 def _extreme(function: str, sign: int, values: Sequence[Any]) -> Any:
     def record(tape: Tape, *values: Any) -> Expression:
         best = lift(tape, values[0])
@@ -153,23 +163,25 @@ def diff(expression: Any, symbol: Expression) -> Expression:
     """
     tape = tape_of(symbol)
     symbols = lift(tape, symbol) if tape else None
-    if tape is None or symbols is None or (tape.op[symbols._array] != INPUT).any():
+    if tape is None or symbols is None or (tape.op[nodes_of(symbols)] != INPUT).any():
         raise ModelError("cs.diff differentiates with respect to a variable or a parameter.")
-    of = lift(tape, expression)._in_order_of(symbols._axes)
+    of = in_order_of(lift(tape, expression), axes_of(symbols))
     if not symbols.ndim:
-        nodes = differentiate.directional(tape, of._array, symbols._array, np.array(ONE))
-        return Expression(tape, nodes, of._axes)
+        nodes = differentiate.directional(tape, nodes_of(of), nodes_of(symbols), np.array(ONE))
+        return Expression(tape, nodes, axes_of(of))
     if not of.ndim:
-        nodes = differentiate.gradient(tape, of._nodes, symbols._array)
-        return Expression(tape, nodes, symbols._axes)
+        nodes = differentiate.gradient(tape, nodes_of(of).item(), nodes_of(symbols))
+        return Expression(tape, nodes, axes_of(symbols))
     fits = all(m in (1, n) for m, n in zip(symbols.shape[::-1], of.shape[::-1], strict=False))
     if symbols.ndim > of.ndim or not fits:
         raise ModelError(
             f"cs.diff cannot pair an expression of shape {of.shape} with a symbol of shape "
             f"{symbols.shape}. For a gradient, differentiate one element, or the sum."
         )
-    nodes = differentiate.elementwise(tape, of._array, np.broadcast_to(symbols._array, of.shape))
-    return Expression(tape, nodes, symbols._axes if symbols.shape == of.shape else of._axes)
+    nodes = differentiate.elementwise(
+        tape, nodes_of(of), np.broadcast_to(nodes_of(symbols), of.shape)
+    )
+    return Expression(tape, nodes, axes_of(symbols) if symbols.shape == of.shape else axes_of(of))
 
 
 def ces(prices: Any, shares: Any, elasticity: Any) -> Any:
@@ -184,7 +196,7 @@ def _ces(tape: Tape, *arguments: Any) -> Expression:
     prices, shares, elasticity = (lift(tape, argument) for argument in arguments)
     if not (prices.ndim or shares.ndim):
         raise ModelError("cs.ces takes an array or a list of prices, and one of shares.")
-    count, given_shares = (prices * shares).shape[-1], np.atleast_1d(shares._array)
+    count, given_shares = (prices * shares).shape[-1], np.atleast_1d(nodes_of(shares))
     if shares.shape[-1:] != (count,):
         shares = shares * np.ones(count)
     if ((tape.op[given_shares] == CONSTANT) & (tape.value[given_shares] == 0)).all(-1).any():
@@ -199,8 +211,8 @@ def _ces(tape: Tape, *arguments: Any) -> Expression:
     logs = log(prices)
     mean = (weights * logs).sum(-1)
     spread = logs - (mean[..., None] if mean.ndim else mean)
-    m = (weights * spread * _call(external.relative_exp(), inner * spread)).sum(-1)
-    near = exp(mean + m * _call(external.relative_log(), rho * m))
+    m = (weights * spread * relative_exp(inner * spread)).sum(-1)
+    near = exp(mean + m * relative_log(rho * m))
     is_near = combine(
         GATE, step(rho + NEAR_COBB_DOUGLAS, None), step(NEAR_COBB_DOUGLAS - rho, None)
     )
@@ -223,7 +235,7 @@ def primitive(
         pairs = zip(u.tolist(), y.tolist(), strict=True)
         slopes = [derivative(Expression(tape, a), Expression(tape, b)) for a, b in pairs]
         try:
-            return lift(tape, slopes)._array.reshape(u.shape)
+            return nodes_of(lift(tape, slopes)).reshape(u.shape)
         except ValueError as error:
             raise ModelError(
                 f"The derivative of {name} must be one expression in its two arguments. {error}"
@@ -231,8 +243,8 @@ def primitive(
 
     function = external.users_function(name, value, record_derivative)
 
-    def call(u: Any) -> Any:
+    def apply(u: Any) -> Any:
         return _call(function, u)
 
-    call.__name__ = name
-    return call
+    apply.__name__ = name
+    return apply

@@ -10,11 +10,20 @@ import numpy as np
 
 from comstat.errors import ModelError
 from comstat.modelling import functions as fn
-from comstat.modelling.expression import Expression, NotANumberError, lift
-from comstat.modelling.products import matmul
+from comstat.modelling.expression import (
+    ARRAY_FUNCTIONS,
+    UFUNCS,
+    Expression,
+    axes_of,
+    beside,
+    lift,
+    matmul,
+    nodes_of,
+    unsupported,
+)
 from comstat.tape.wengert import Tape
 
-_UFUNCS: dict[str, Callable[..., Any]] = {
+_ELEMENTWISE: dict[str, Callable[..., Any]] = {
     "add": operator.add,
     "subtract": operator.sub,
     "multiply": operator.mul,
@@ -56,14 +65,14 @@ def _along(u: Expression, axis: int | None) -> list[Expression]:
     if not -u.ndim <= axis < u.ndim:
         raise ModelError(f"An array of shape {u.shape} has no axis {axis!r}.")
     axis %= u.ndim
-    axes = u._axes[:axis] + u._axes[axis + 1 :]
-    return [Expression(u._tape, nodes, axes) for nodes in np.moveaxis(u._array, axis, 0)]
+    axes = axes_of(u)[:axis] + axes_of(u)[axis + 1 :]
+    return [beside(u, nodes, axes) for nodes in np.moveaxis(nodes_of(u), axis, 0)]
 
 
 def _running(combine: Callable[[Any, Any], Any], u: Expression, axis: int | None = None) -> Any:
-    totals = [total._nodes for total in itertools.accumulate(_along(u, axis), combine)]
+    totals = [nodes_of(total) for total in itertools.accumulate(_along(u, axis), combine)]
     labelled = axis is not None or u.ndim == 1
-    return Expression(u._tape, np.stack(totals, axis or 0), u._axes if labelled else None)
+    return beside(u, np.stack(totals, axis or 0), axes_of(u) if labelled else None)
 
 
 def _extreme(choose: Callable[[Any, Any], Any], u: Expression, axis: int | None = None) -> Any:
@@ -81,7 +90,7 @@ def _differences(u: Expression, n: int = 1, axis: int = -1) -> Expression:
 
 def _dot(a: Expression, b: Any) -> Any:
     if a.ndim > 1 and np.ndim(b) > 2:
-        raise _unsupported("dot with more than two axes")
+        raise unsupported("dot with more than two axes")
     return a @ b if a.ndim and np.ndim(b) else a * b
 
 
@@ -90,7 +99,7 @@ def _clip(u: Expression, a_min: Any = None, a_max: Any = None) -> Any:
     return raised if a_max is None else fn.minimum(raised, a_max)
 
 
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
+_OF_AN_ARRAY: dict[str, Callable[..., Any]] = {
     "sum": Expression.sum,
     "prod": Expression.prod,
     "mean": Expression.mean,
@@ -98,7 +107,6 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "ndim": lambda u: u.ndim,
     "size": lambda u: u.size,
     "dot": _dot,
-    "outer": lambda a, b: a.ravel()[:, None] * lift(a._tape, b).ravel(),
     "trace": lambda u: u.diagonal().sum(-1),
     "cumsum": functools.partial(_running, operator.add),
     "cumprod": functools.partial(_running, operator.mul),
@@ -117,47 +125,50 @@ _REARRANGING = {
 _JOINING = {"column_stack", "concatenate", "hstack", "stack", "vstack"}
 
 
-def apply_ufunc(tape: Tape, ufunc: np.ufunc, method: str, inputs: Any, options: Any) -> Any:
-    name = ufunc.__name__
-    if "out" in options:
-        raise NotANumberError("An array of numbers cannot hold an expression: write a = a + x.")
-    if name == "matmul":
-        return matmul(tape, *inputs)
-    if method == "reduce" and name in _REDUCTIONS:
-        return _FUNCTIONS[_REDUCTIONS[name]](lift(tape, inputs[0]), **{"axis": 0, **options})
-    if options:
-        raise _unsupported(f"{name} with {next(iter(options))}=")
-    if name == "jv" and method == "__call__":
-        return fn.besselj(*inputs)
-    if method not in ("__call__", "outer") or name not in _UFUNCS:
-        raise _unsupported(name if method == "__call__" else f"{name}.{method}")
-    if method == "outer":
-        first, second = (lift(tape, value) for value in inputs)
-        inputs = first[..., *[None] * second.ndim] if first.ndim else first, second
+def _elementwise(name: str, tape: Tape, *inputs: Any) -> Any:
     if name == "equal" and not isinstance(inputs[0], Expression):
         inputs = inputs[::-1]  # a plain number counts as the right side
-    return _UFUNCS[name](*(lift(tape, value) for value in inputs))
+    return _ELEMENTWISE[name](*(lift(tape, value) for value in inputs))
 
 
-def apply_function(tape: Tape, function: Any, arguments: Any, options: Any) -> Any:
-    name, rest = function.__name__, arguments[1:]
-    if name == "where":
-        return fn.where(*arguments)
-    if name == "append":
-        parts = [lift(tape, part)._array for part in arguments[:2]]
-        return Expression(tape, np.append(*parts, *arguments[2:], **options))
-    if name in _JOINING:
-        parts = [lift(tape, part)._array for part in arguments[0]]
-        return Expression(tape, function(parts, *rest, **options))
-    if name in _REARRANGING:
-        return Expression(tape, function(lift(tape, arguments[0])._array, *rest, **options))
-    if name not in _FUNCTIONS:
-        raise _unsupported(name)
-    return _FUNCTIONS[name](lift(tape, arguments[0]), *rest, **options)
+def _outer(name: str, tape: Tape, *inputs: Any) -> Any:
+    first, second = (lift(tape, value) for value in inputs)
+    return _ELEMENTWISE[name](first[..., *[None] * second.ndim] if first.ndim else first, second)
 
 
-def _unsupported(name: str) -> NotANumberError:
-    return NotANumberError(
-        f"NumPy's {name} cannot take a model's expression. "
-        "Write it with comstat's functions, or add it with cs.primitive."
-    )
+def _reduced(name: str, tape: Tape, u: Any, **options: Any) -> Any:
+    return _OF_AN_ARRAY[name](lift(tape, u), **{"axis": 0, **options})
+
+
+def _of_an_array(tape: Tape, function: Any, u: Any, /, *rest: Any, **options: Any) -> Any:
+    return _OF_AN_ARRAY[function.__name__](lift(tape, u), *rest, **options)
+
+
+def _rearranged(tape: Tape, function: Any, u: Any, /, *rest: Any, **options: Any) -> Any:
+    return Expression(tape, function(nodes_of(lift(tape, u)), *rest, **options))
+
+
+def _joined(tape: Tape, function: Any, parts: Any, /, *rest: Any, **options: Any) -> Any:
+    return Expression(tape, function([nodes_of(lift(tape, u)) for u in parts], *rest, **options))
+
+
+def _appended(tape: Tape, function: Any, /, *arguments: Any, **options: Any) -> Any:
+    parts = [nodes_of(lift(tape, part)) for part in arguments[:2]]
+    return Expression(tape, function(*parts, *arguments[2:], **options))
+
+
+UFUNCS.update(
+    {name: functools.partial(_elementwise, name) for name in _ELEMENTWISE},
+    **{f"{name}.outer": functools.partial(_outer, name) for name in _ELEMENTWISE},
+    **{f"{op}.reduce": functools.partial(_reduced, name) for op, name in _REDUCTIONS.items()},
+    matmul=lambda tape, a, b, **_: matmul(tape, a, b),
+    jv=lambda _, order, u: fn.besselj(order, u),
+)
+ARRAY_FUNCTIONS.update(
+    **dict.fromkeys(_OF_AN_ARRAY, _of_an_array),
+    **dict.fromkeys(_REARRANGING, _rearranged),
+    **dict.fromkeys(_JOINING, _joined),
+    append=_appended,
+    outer=lambda tape, _, a, b: lift(tape, a).ravel()[:, None] * lift(tape, b).ravel(),
+    where=lambda _tape, _function, *arguments: fn.where(*arguments),
+)

@@ -31,7 +31,7 @@ from comstat.results.base import Names
 from comstat.results.sensitivity import Sensitivity
 from comstat.results.trace import Trace, lazy_document, traced_of
 from comstat.run.summary import not_unique_at_ends
-from comstat.tape.external import External
+from comstat.tape.wengert import External
 
 _MOST_CURVES = 500
 _MOST_WORKERS = 1024
@@ -174,7 +174,7 @@ class Study:
         return path.parameter
 
     def _elements(self, name: str) -> list[str]:
-        # NaN says that it may take any value, which a GAMS model needs to know.
+        # NaN says that it may take any value, which matters if the equations depend on it.
         problem = self._blueprint.prepared({}, {name: np.nan}).problem()
         if self._blueprint.origin and name not in self._blueprint.origin.option_names:
             self._blueprint.compare_with_options(problem, name)

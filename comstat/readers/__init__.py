@@ -18,9 +18,10 @@ def load(case_or_path: str | os.PathLike[str], /, **options: Any) -> "Model":
 
     Raises ModelError, with the file and line if the fault is the model's own.
     """
-    from comstat.readers.model_file import open_model
+    from comstat.readers.catalogue import open_model
+    from comstat.readers.origin import loaded
 
-    return open_model(case_or_path).load(options)
+    return loaded(open_model(case_or_path), options)
 
 
 def run_gams(
@@ -31,8 +32,7 @@ def run_gams(
     `define` sets compile-time variables, as `--name=value` does for GAMS. A fault in the file
     raises `ModelError`; a solve that fails, or the file's own `abort`, is a status.
     """
-    from comstat.readers.catalogue import find_gams_file
-    from comstat.readers.gams.running import Run, read
+    from comstat.readers.catalogue import open_script
     from comstat.results.gams_run import GamsRun
 
-    return GamsRun(Run(read(find_gams_file(case_or_path), define)).execute())
+    return GamsRun(open_script(case_or_path, define).execute())

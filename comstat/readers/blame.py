@@ -7,7 +7,7 @@ import sysconfig
 import traceback
 
 from comstat.errors import ModelError
-from comstat.readers.catalogue import CASES, PACKAGE
+from comstat.readers.case_data import CASES, PACKAGE
 
 
 @functools.cache

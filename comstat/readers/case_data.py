@@ -1,9 +1,12 @@
-"""The data files that come with the cases."""
+"""Where the cases are, and the data files that come with them."""
 
 from pathlib import Path
 
 from comstat.errors import ModelError, suggestion
-from comstat.readers.catalogue import CASES
+
+PACKAGE = Path(__file__).resolve().parent.parent
+# A wheel has the cases inside the package, and a checkout beside it.
+CASES = PACKAGE / "cases" if (PACKAGE / "cases").is_dir() else PACKAGE.parent / "cases"
 
 
 def case_data(name: str) -> Path:

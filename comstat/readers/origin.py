@@ -6,11 +6,14 @@ import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import chdir, contextmanager
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Any
 
 from comstat.errors import ModelError
-from comstat.readers.recording import keep
+from comstat.readers.contract import ModelFile
+from comstat.readers.languages import reader_of
+from comstat.readers.recording import keep, recording
 
 if TYPE_CHECKING:
     from comstat.modelling.model import Model
@@ -65,8 +68,6 @@ class Origin:
 
     def build(self, changes: Mapping[str, Any]) -> "Model":
         """The model again, with some of its options changed."""
-        from comstat.readers.model_file import ModelFile
-
         with _working_folder:
             if not self._site:
                 self._site.append(_Site(self))
@@ -77,8 +78,9 @@ class Origin:
                     moved = site.place(file)
                     options[name] = str(moved) if isinstance(value, str) else moved
             with site.entered(self.folder):
-                site.file = site.file or ModelFile(site.place(self.path))
-                model: Model = site.file.build(options)
+                path = site.place(self.path)
+                site.file = site.file or reader_of(path)(path)
+                model = site.file.build(options)
         for parameter, variable in self.swaps:
             model = model.swapped(parameter, variable)
         return model
@@ -91,12 +93,34 @@ class Origin:
         return path if path in self.files else None
 
 
+def loaded(file: ModelFile, options: Mapping[str, Any]) -> "Model":
+    """The file's model, which remembers where it came from."""
+    from comstat.modelling.model import blueprint_of
+
+    with recording(file.files):
+        model = file.build(options)
+    defaults = {
+        name: argument and _plain(argument.default) for name, argument in file.options.items()
+    }
+    blueprint_of(model).origin = Origin(
+        str(file.location), os.getcwd(), dict(options), defaults, file.files
+    )
+    return model
+
+
+def _plain(default: Any) -> Any:
+    """The default if a worker can be sure to unpickle it, and otherwise None."""
+    if isinstance(default, list | tuple):
+        return default if all(_plain(item) is not None for item in default) else None
+    return default if isinstance(default, Real | str) or hasattr(default, "tolist") else None
+
+
 class _Site:
     """Where an Origin's files are on this machine: in place, or else in a temporary mirror."""
 
     def __init__(self, origin: Origin) -> None:
         self.mirror: Any = None
-        self.file: Any = None
+        self.file: ModelFile | None = None
         self._moved: dict[str, Path] = {}
         if os.path.isdir(origin.folder) and all(map(_is_in_place, origin.files.items())):
             return

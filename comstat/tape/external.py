@@ -3,26 +3,15 @@
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from comstat.errors import ModelError
 from comstat.tape.arrays import Numbers
 from comstat.tape.primitives import ATAN, DIVIDE, EXP, MULTIPLY, NEGATE, ONE, SQRT, SUBTRACT
-from comstat.tape.primitives import Derivative as Derivative
-
-if TYPE_CHECKING:
-    from comstat.tape.wengert import Tape
-
-
-@dataclass(frozen=True, eq=False)
-class External:
-    name: str
-    values: Callable[[Numbers], Numbers]
-    derivative: Derivative
+from comstat.tape.wengert import Derivative, External, Tape
 
 
 def _special(
@@ -41,7 +30,7 @@ def _special(
     return External(name, values, derivative)
 
 
-def _erf_derivative(t: "Tape", u: Any, y: Any) -> Any:
+def _erf_derivative(t: Tape, u: Any, y: Any) -> Any:
     # 2/√π as operations, so that it is exact to any number of digits.
     factor = t.push(DIVIDE, ONE, t.call(SQRT, t.call(ATAN, ONE)))
     return t.push(MULTIPLY, factor, t.call(EXP, t.push(NEGATE, t.push(MULTIPLY, u, u))))
@@ -54,7 +43,7 @@ ERF = _special("erf", lambda sp, u: sp.erf(u), lambda mp, u: mp.erf(u), _erf_der
 def bessel(order: Fraction) -> External:
     """The Bessel function of the first kind."""
 
-    def derivative(t: "Tape", u: Any, y: Any) -> Any:
+    def derivative(t: Tape, u: Any, y: Any) -> Any:
         below, above = (t.call(bessel(order + shift), u) for shift in (-1, 1))
         return t.push(MULTIPLY, t.constant(0.5), t.push(SUBTRACT, below, above))
 

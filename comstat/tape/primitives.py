@@ -7,13 +7,10 @@ derivative, which is recorded beside it. The only operation that is not smooth i
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from comstat.tape import elementary as of
 from comstat.tape.kernel import inner
-
-if TYPE_CHECKING:
-    from comstat.tape.wengert import Tape
 
 CONSTANT = 0
 INPUT = 1
@@ -41,19 +38,25 @@ ZERO = 0
 ONE = 1
 """The first two nodes of every tape."""
 
-Derivative = Callable[["Tape", Any, Any], Any]
-"""Records f′ on a tape, given the nodes of the argument and of the result."""
+
+class Recorder(Protocol):
+    """The part of a tape that a rule of differentiation writes to."""
+
+    def push(self, op: int, left: Any, right: Any = ZERO) -> Any: ...
+    def constant(self, number: Any) -> int: ...
+    def call(self, function: int, argument: Any) -> Any: ...
 
 
 @dataclass(frozen=True)
 class Primitive:
     name: str
-    derivative: Derivative
+    derivative: Callable[[Recorder, Any, Any], Any]
+    """Records f′, given the nodes of the argument and of the result."""
     words: str = ""
     """How a message calls a function whose domain is limited."""
 
 
-def _one_plus_square(t: "Tape", u: Any) -> Any:
+def _one_plus_square(t: Recorder, u: Any) -> Any:
     return t.push(ADD, ONE, t.push(MULTIPLY, u, u))
 
 

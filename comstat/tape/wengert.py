@@ -1,14 +1,15 @@
 """The tape: a flat list of scalar operations, held in arrays."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from comstat.errors import ModelError
-from comstat.tape.arrays import Floats, Ints
-from comstat.tape.external import External
+from comstat.tape.arrays import Floats, Ints, Numbers
 from comstat.tape.primitives import (
     ADD,
     CONSTANT,
@@ -28,7 +29,19 @@ from comstat.tape.primitives import (
 Nodes = Any
 """One node number as an int, or an array of them."""
 
+Derivative = Callable[["Tape", Any, Any], Any]
+"""Records f′ on a tape, given the nodes of the argument and of the result."""
+
 MOST_NODES = 200_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class External:
+    """A function whose values come from Python."""
+
+    name: str
+    values: Callable[[Numbers], Numbers]
+    derivative: Derivative
 
 
 class Tape:

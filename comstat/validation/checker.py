@@ -10,7 +10,11 @@ import numpy as np
 from comstat.analysis.validation import Comparison, compared
 from comstat.errors import ModelError, SolveError, listing
 from comstat.modelling.arguments import Given, by_name, path_ends
-from comstat.modelling.expression import Expression
+from comstat.modelling.expression import (
+    Expression,
+    nodes_of,
+    tape_of,
+)
 from comstat.modelling.model import Model, blueprint_of
 from comstat.results.solution import Solution
 from comstat.results.trace import Trace, traced_of
@@ -199,12 +203,12 @@ def _along(path: Trace, key: str, solutions: list[Solution]) -> Any:
 def _value(model: Model, form: Any, solution: Solution) -> Any:
     if isinstance(form, Expression):
         declared = blueprint_of(model).declared
-        if form._tape is not declared.tape:
+        if tape_of(form) is not declared.tape:
             raise ModelError("The closed form is an expression of another model's symbols.")
         tape = declared.tape.fork()
         for _, names, nodes in [*declared.parameters, *declared.variables]:
             tape.value[nodes.ravel()] = [solution[name] for name in names]
-        program = Program(tape, no_nodes(), form._array.ravel(), no_nodes())
+        program = Program(tape, no_nodes(), nodes_of(form).ravel(), no_nodes())
         return program.evaluate(np.zeros(0))[program.essential].reshape(form.shape)
     if not callable(form):
         return form

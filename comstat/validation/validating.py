@@ -11,8 +11,8 @@ from typing import Any
 from comstat.analysis.validation import Comparison
 from comstat.errors import ModelError, ModelWarning, SolveError
 from comstat.modelling.model import Model
-from comstat.readers.catalogue import case_files
-from comstat.readers.model_file import open_model
+from comstat.readers.catalogue import case_files, open_model
+from comstat.readers.origin import loaded
 from comstat.results.validation import Validation
 from comstat.validation.checker import Checker
 
@@ -56,15 +56,16 @@ def _job(model: Subject, checks: Checks | None) -> _Job:
             raise ModelError("Give a Model its checks, as in cs.validate(model, checks=function).")
         return _Job(model.name, lambda: model, checks)
     file = holder = open_model(model)
-    if file.is_gams and file.path.with_suffix(".py").is_file() and checks is None:
-        holder = open_model(file.path.with_suffix(".py"))
-    checks = checks or holder.namespace.get("checks")
+    beside = file.path.with_suffix(".py")
+    if checks is None and not file.checks() and beside.is_file() and not beside.samefile(file.path):
+        holder = open_model(beside)
+    checks = checks or holder.checks()
     if not callable(checks):
         raise ModelError(
-            f"{os.fspath(model)} has no checks. Add to {file.path.with_suffix('.py').name} a "
+            f"{os.fspath(model)} has no checks. Add to {beside.name} a "
             "function `def checks(check):`, as at the end of `comstat cases growth`."
         )
-    return _Job(os.fspath(model), partial(file.load, {}), checks, holder._running)
+    return _Job(os.fspath(model), partial(loaded, file, {}), checks, holder.running)
 
 
 def _run(job: _Job, outcomes: list[Comparison]) -> None:

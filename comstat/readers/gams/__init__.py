@@ -1,5 +1,9 @@
 """Reading GAMS: MCP and CNS models from `.gms` files.
 
-preprocessor (flow, includes) → scanner → statements (declarations, expressions) → Program
-Program → machine (evaluator, store) → at each solve an Instance → translation → Model
+`file.py` meets the readers' contract. A file passes through four folders:
+
+    source → parse → Program → execute → at each solve an Instance → translate → Model
+
+Parsing works out constants by executing them, and `$if` parses its test, so the imports run
+from `source` to `parse` to `execute`. The files beside this one are what the four share.
 """

@@ -11,7 +11,7 @@ from comstat.modelling.blueprint import Blueprint
 from comstat.modelling.declarations import Declarations
 from comstat.modelling.model import Model, model_of
 from comstat.readers.gams.limits import deep_recursion
-from comstat.readers.gams.running import read
+from comstat.readers.gams.reading import read
 from comstat.readers.gams.translate.changes import changes
 from comstat.readers.gams.translate.solving import warn_of_stale_start
 from comstat.readers.gams.translate.stage import Snapshot, Stage

@@ -1,19 +1,14 @@
 """Running a whole program: every solve, and what it displays."""
 
 import math
-import os
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Any
 
-from comstat.errors import ModelError
 from comstat.readers.gams import syntax
 from comstat.readers.gams.execute.arithmetic import unavailable
 from comstat.readers.gams.execute.machine import Aborted, Machine
 from comstat.readers.gams.execute.terms import SKIPPED, Value, depends, number
 from comstat.readers.gams.limits import deep_recursion
-from comstat.readers.gams.parse.statements import parse
-from comstat.readers.gams.symbols import Field, Key, Program
+from comstat.readers.gams.program import Program
+from comstat.readers.gams.symbols import Field, Key
 from comstat.readers.gams.translate.solving import Document, carry_out
 from comstat.readers.gams.values import Special, is_true
 from comstat.readers.gams.words import DERIVED_SUFFIXES
@@ -25,7 +20,7 @@ class Run:
     strict = True
 
     def __init__(self, program: Program) -> None:
-        self.program = program
+        self.program, self.files = program, program.files
         self.solves: list[Document] = []
         self.displays: list[Document] = []
         self.left_out = 0
@@ -103,13 +98,3 @@ def _plain(value: Value) -> float | str:
     if isinstance(value, Special):
         return value.name
     return value if math.isfinite(value) else {math.inf: "+INF", -math.inf: "-INF"}.get(value, "NA")
-
-
-def read(path: str | os.PathLike[str], define: Mapping[str, Any] | None) -> Program:
-    if define is not None and not isinstance(define, Mapping):
-        raise ModelError(f"define takes a dict of names and values, not {define!r}.")
-    with deep_recursion():
-        program = parse(Path(path), define or {})
-    if not program.symbols and not program.statements:
-        raise ModelError(f"{path} holds no GAMS statements.")
-    return program

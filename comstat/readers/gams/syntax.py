@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from comstat.readers.gams.places import Place
-from comstat.readers.gams.symbols import Field, Pair, Program, Symbol
+from comstat.readers.gams.symbols import Field, Pair, Symbol
 from comstat.readers.gams.words import CLEARED_SUFFIXES
 
 
@@ -19,12 +19,6 @@ class Slot:
 
     number: int
     over: Symbol | None
-
-
-def new_slots(program: Program, sets: Sequence[Symbol | None]) -> tuple[Slot, ...]:
-    slots = tuple(Slot(program.slots + at, over) for at, over in enumerate(sets))
-    program.slots += len(slots)
-    return slots
 
 
 @dataclass(frozen=True, eq=False)

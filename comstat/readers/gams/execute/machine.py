@@ -20,7 +20,8 @@ from comstat.readers.gams.execute.seeds import Seeds
 from comstat.readers.gams.execute.store import Store
 from comstat.readers.gams.execute.terms import MOVING, SKIPPED, Value, depends, number
 from comstat.readers.gams.places import ExecutionError, GamsError, Place
-from comstat.readers.gams.symbols import Field, Key, Program, Symbol
+from comstat.readers.gams.program import Program
+from comstat.readers.gams.symbols import Field, Key, Symbol
 from comstat.readers.gams.values import UNDF, is_true
 from comstat.readers.gams.words import stored_suffixes
 

@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterable
 
 from comstat.readers.gams.execute.terms import Value
-from comstat.readers.gams.symbols import Field, Key, Program, Symbol
+from comstat.readers.gams.program import Program
+from comstat.readers.gams.symbols import Field, Key, Symbol
 from comstat.readers.gams.values import NA
 from comstat.readers.gams.words import CLEARED_SUFFIXES
 
@@ -71,8 +72,7 @@ def _default(symbol: Symbol, suffix: str) -> float:
         kind = symbol.subtype
         return _LOWER.get(kind, 0.0) if suffix == "lo" else _UPPER.get(kind, math.inf)
     if symbol.kind == "equation" and suffix in ("lo", "up"):
-        relation = symbol.definition.relation if symbol.definition else "N"
-        bounded = relation in ("EG" if suffix == "lo" else "EL")
+        bounded = symbol.relation in ("EG" if suffix == "lo" else "EL")
         return 0.0 if bounded else -math.inf if suffix == "lo" else math.inf
     if suffix in MODEL_DEFAULTS:
         return MODEL_DEFAULTS[suffix]

@@ -6,7 +6,7 @@ from comstat.readers.gams.execute.terms import number
 from comstat.readers.gams.parse.expressions import ExpressionParser
 from comstat.readers.gams.parse.scanner import Scanner
 from comstat.readers.gams.places import Place
-from comstat.readers.gams.symbols import Program
+from comstat.readers.gams.program import Program
 
 
 def constant(program: Program, text: str, place: Place) -> float:

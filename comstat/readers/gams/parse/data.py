@@ -8,7 +8,8 @@ from comstat.readers.gams import limits
 from comstat.readers.gams.parse.constants import constant
 from comstat.readers.gams.parse.scanner import NAME, NUMBER, QUOTED, Scanner
 from comstat.readers.gams.places import GamsError, Place
-from comstat.readers.gams.symbols import Key, Program, Symbol
+from comstat.readers.gams.program import Program
+from comstat.readers.gams.symbols import Key, Symbol
 from comstat.readers.gams.values import EPS, NAMED, negate
 from comstat.readers.gams.words import KEYWORDS, SUFFIXES
 

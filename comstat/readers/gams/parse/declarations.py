@@ -6,7 +6,8 @@ from comstat.readers.gams import limits
 from comstat.readers.gams.parse.data import DataReader
 from comstat.readers.gams.parse.scanner import CLOSING, NAME, QUOTED, Scanner
 from comstat.readers.gams.places import GamsError, Place
-from comstat.readers.gams.symbols import Pair, Program, Symbol
+from comstat.readers.gams.program import Program
+from comstat.readers.gams.symbols import Pair, Symbol
 from comstat.readers.gams.values import acronym, is_true
 from comstat.readers.gams.words import (
     DECLARED_KINDS,

@@ -7,7 +7,8 @@ from comstat.readers.gams.execute.functions import ARITIES
 from comstat.readers.gams.parse.indices import Binder, IndexParser
 from comstat.readers.gams.parse.scanner import CLOSING, Scanner
 from comstat.readers.gams.places import GamsError, Place
-from comstat.readers.gams.symbols import Field, Program, Symbol
+from comstat.readers.gams.program import Program
+from comstat.readers.gams.symbols import Field, Symbol
 from comstat.readers.gams.syntax import Node, Reference
 from comstat.readers.gams.values import NAMED
 from comstat.readers.gams.words import (

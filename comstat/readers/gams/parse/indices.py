@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from comstat.readers.gams import limits, syntax
 from comstat.readers.gams.parse.scanner import CLOSING, Scanner
 from comstat.readers.gams.places import GamsError, Place
-from comstat.readers.gams.symbols import Field, Program, Symbol
+from comstat.readers.gams.program import Program
+from comstat.readers.gams.symbols import Field, Symbol
 from comstat.readers.gams.syntax import Index, Node, Reference, Slot
 
 
@@ -147,7 +148,7 @@ class IndexParser:
         root.domain = root.domain or (None,)
         universal = root is self.program.universe
         sets = root.domain if len(root.domain) > 1 or universal else (symbol,)
-        slots = syntax.new_slots(self.program, sets)
+        slots = self.program.new_slots(sets)
         binder.slots += slots
         binder.sets.append(Reference(symbol, "", slots, place))
         self.reads.add((root, ""))

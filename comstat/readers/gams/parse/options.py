@@ -5,7 +5,8 @@ import re
 from comstat.readers.gams import syntax
 from comstat.readers.gams.parse.scanner import Scanner
 from comstat.readers.gams.places import GamsError, Place
-from comstat.readers.gams.symbols import Field, Program, Symbol
+from comstat.readers.gams.program import Program
+from comstat.readers.gams.symbols import Field, Symbol
 from comstat.readers.gams.words import SOLVEOPT
 
 _UNSET = re.compile(r"%[\w.]+%")
@@ -65,7 +66,7 @@ class OptionParser:
         program = self.program
         from_right = self.scanner.take() == "<"
         source = program.find(*self.scanner.name("a set or parameter"), "set", "parameter")
-        slots = syntax.new_slots(program, [part and part.root for part in source.root.domain or ()])
+        slots = program.new_slots([part and part.root for part in source.root.domain or ()])
         others, kept = list(slots[::-1] if from_right else slots), []
         for part in target.root.domain or ():
             slot = next((s for s in others if s.over is (part and part.root)), None)

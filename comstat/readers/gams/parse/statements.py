@@ -1,8 +1,5 @@
 """Parsing a whole program: its statements, in order."""
 
-from collections.abc import Mapping
-from pathlib import Path
-
 from comstat.readers.gams import syntax
 from comstat.readers.gams.execute.store import MODEL_DEFAULTS
 from comstat.readers.gams.parse.declarations import DeclarationParser
@@ -10,8 +7,8 @@ from comstat.readers.gams.parse.expressions import ExpressionParser
 from comstat.readers.gams.parse.options import OptionParser
 from comstat.readers.gams.parse.scanner import CLOSING, Scanner
 from comstat.readers.gams.places import GamsError, Place
-from comstat.readers.gams.source.preprocessor import Preprocessor
-from comstat.readers.gams.symbols import Field, Program
+from comstat.readers.gams.program import Program
+from comstat.readers.gams.symbols import Field
 from comstat.readers.gams.syntax import Block, Node, Statement
 from comstat.readers.gams.words import (
     DECLARATIONS,
@@ -28,14 +25,6 @@ from comstat.readers.gams.words import (
 _BLOCK_ENDS = frozenset(
     {*CLOSING.values(), "else", "elseif", "until", "endloop", "endif", "endwhile", "endfor"}
 )
-
-
-def parse(path: Path, define: Mapping[str, object]) -> Program:
-    program = Program(path)
-    preprocessor = Preprocessor(path, program, define)
-    scanner = Scanner(preprocessor.lines(), preprocessor.macros, program.start)
-    StatementParser(scanner, program, preprocessor.settings.switches).parse()
-    return program
 
 
 class StatementParser:
@@ -182,8 +171,9 @@ class StatementParser:
         scanner.expect("..")
         if self._depth:
             raise GamsError(head.place, "An equation cannot be defined inside a loop or an if.")
-        if symbol.definition and not {"multi", "multir"} & expressions.switches:
-            first = symbol.definition.head.place
+        definitions = self.program.definitions
+        if symbol in definitions and not {"multi", "multir"} & expressions.switches:
+            first = definitions[symbol].head.place
             raise GamsError(head.place, f"{symbol.name} is already defined, at {first}.")
         expressions.in_equation = True
         left = expressions.expression()
@@ -195,8 +185,8 @@ class StatementParser:
         right = expressions.expression()
         expressions.in_equation = False
         reads = frozenset(expressions.reads)
-        symbol.definition = syntax.Definition(head, domain, left, relation, right, reads)
-        symbol.defined = True
+        definitions[symbol] = syntax.Definition(head, domain, left, relation, right, reads)
+        symbol.defined, symbol.relation = True, relation
 
     def _block(self) -> Block:
         """The body of a statement whose condition has just been read."""
@@ -359,7 +349,7 @@ class StatementParser:
         if not model.defined:
             raise GamsError(at, f"The model {model.name} has no list of equations.")
         for pair in model.pairs:
-            if pair.equation.definition is None:
+            if pair.equation not in self.program.definitions:
                 cause = f"The equation {pair.equation.name} of {model.name} is not defined."
                 raise GamsError(at, cause)
         return syntax.Solve(model, method, tuple(model.pairs), place)

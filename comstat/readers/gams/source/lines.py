@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from comstat.readers.gams import limits
 from comstat.readers.gams.places import GamsError, Place
+from comstat.readers.gams.program import Program
 from comstat.readers.gams.source.environment import Environment
-from comstat.readers.gams.symbols import Program
 
 _DIRECTIVE = re.compile(r"\s*([A-Za-z]\w*)(?:\.(\w+))?")
 # Any other indented `$` is a condition that continues the line before.

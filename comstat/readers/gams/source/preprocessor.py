@@ -13,6 +13,7 @@ from comstat.readers.gams.parse.constants import constant
 from comstat.readers.gams.parse.macros import Macro
 from comstat.readers.gams.parse.scanner import QUOTED
 from comstat.readers.gams.places import GamsError, Place
+from comstat.readers.gams.program import Program
 from comstat.readers.gams.source.conditions import Conditions
 from comstat.readers.gams.source.environment import Environment, Frame
 from comstat.readers.gams.source.flow import FLOW, Flow
@@ -20,7 +21,6 @@ from comstat.readers.gams.source.includes import ECHOES, INCLUDES, Includes
 from comstat.readers.gams.source.lines import Directive, Lines, first_word, unquoted
 from comstat.readers.gams.source.settings import MARKS, SWITCH
 from comstat.readers.gams.source.sources import read_lines
-from comstat.readers.gams.symbols import Program
 from comstat.readers.gams.words import GDX, MPSGE
 
 _VARIABLE = re.compile(r"(set|eval|drop)(|local|global)")

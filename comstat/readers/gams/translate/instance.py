@@ -22,6 +22,7 @@ from comstat.readers.gams.execute.terms import (
     reachable,
 )
 from comstat.readers.gams.places import ExecutionError, GamsError, Place
+from comstat.readers.gams.program import Program
 from comstat.readers.gams.symbols import Element, Field, Key, Pair, Symbol
 from comstat.readers.gams.translate.rows import evaluate
 from comstat.readers.gams.values import Undefined
@@ -100,8 +101,7 @@ class Instance:
         return evaluate(self.functions, self.terms, levels)
 
     def _generate(self, pair: Pair) -> list[Row]:
-        evaluator, definition = self._evaluator, pair.equation.definition
-        assert definition is not None
+        evaluator, definition = self._evaluator, self.program.definitions[pair.equation]
         head, place = definition.head, definition.head.place
         key = evaluator.key(head.indices)
         left, right = evaluator.compile(definition.left), evaluator.compile(definition.right)
@@ -248,11 +248,11 @@ class Instance:
             raise self._error(f"{model} is not square: it has {sides[0]} and {sides[1]}.{hint}")
 
 
-def inputs(statement: syntax.Solve) -> set[Field]:
+def inputs(program: Program, statement: syntax.Solve) -> set[Field]:
     """The tables that a solve's model is made from, apart from its starting levels."""
     read: set[Field] = set()
     for pair in statement.pairs:
-        read |= pair.equation.definition.reads if pair.equation.definition else set()
+        read |= program.definitions[pair.equation].reads
         read |= {(pair.variable, "")} if pair.variable else set()
     return read | {(symbol, suffix) for symbol in variables(read) for suffix in ("lo", "up")}
 

@@ -83,7 +83,7 @@ def _discard_others(instance: Instance, machine: Machine) -> None:
         return
     symbols = {pair.equation for pair in statement.pairs} | {s for s, _ in instance.columns}
     if mode == SOLVEOPT["clear"]:
-        symbols |= variables(inputs(statement))
+        symbols |= variables(inputs(machine.program, statement))
     kept = {*instance.columns, *((row.pair.equation, row.key) for row in instance.rows)}
     for symbol, suffix in itertools.product(symbols, CLEARED_SUFFIXES):
         table = machine.store.table(symbol, suffix)

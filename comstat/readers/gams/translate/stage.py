@@ -14,7 +14,8 @@ from comstat.readers.gams.execute.seeds import Seeds, value_suffixes
 from comstat.readers.gams.execute.store import Store, Table
 from comstat.readers.gams.execute.terms import MOVING, SOLVED, Leaf, Term, Value, number
 from comstat.readers.gams.places import GamsError
-from comstat.readers.gams.symbols import Element, Field, Key, Program, Symbol
+from comstat.readers.gams.program import Program
+from comstat.readers.gams.symbols import Element, Field, Key, Symbol
 from comstat.readers.gams.translate.instance import SQUARE, Instance, inputs
 from comstat.readers.gams.translate.solving import Outcome, carry_out, optimisation
 from comstat.readers.gams.values import EPS
@@ -54,7 +55,7 @@ class _Approach:
             self.reached = statement
             raise Stop
         machine.arithmetic.affects = frozenset([(machine.program.system, "solves")])
-        self.earlier |= inputs(statement)
+        self.earlier |= inputs(machine.program, statement)
         known = self.known[len(self.outcomes)] if len(self.outcomes) < len(self.known) else None
         outcome = carry_out(statement, machine, known)
         self.outcomes.append(outcome)
@@ -72,9 +73,9 @@ class Stage:
         machine.run()
         self.store = machine.store
         self.statement = self._reached(machine)
-        self.inputs = inputs(self.statement)
-        definitions = [pair.equation.definition for pair in self.statement.pairs]
-        self.read_by_equations = {field for d in definitions if d for field in d.reads}
+        self.inputs = inputs(program, self.statement)
+        definitions = [program.definitions[pair.equation] for pair in self.statement.pairs]
+        self.read_by_equations = {field for d in definitions for field in d.reads}
         self._relevant = self._sources()
         self._assignments: dict[Element, int | None] = {}
         self.base = self._generate(self.store, {}, (), [])

@@ -23,11 +23,11 @@ from comstat.readers.gams.execute.terms import (
     reachable,
 )
 from comstat.readers.gams.places import GamsError
-from comstat.readers.gams.symbols import Element, Key, Program, Symbol
+from comstat.readers.gams.program import Program
+from comstat.readers.gams.symbols import Element, Key, Symbol
 from comstat.readers.gams.translate.instance import Column, Instance, Row
 from comstat.readers.gams.translate.intervals import ranges
 from comstat.readers.gams.values import RELATIONS
-from comstat.tape import external
 
 
 def _arcsine(x: Any) -> Any:
@@ -76,8 +76,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "arctan2": lambda y, x: 2 * cs.atan(y / (cs.sqrt(x * x + y * y) + x)),
     "errorf": lambda x: (1 + cs.erf(x / cs.sqrt(2))) / 2,
     "sigmoid": lambda x: 1 / (1 + cs.exp(-x)),
-    RELATIVE_EXP: lambda x: cs._call(external.relative_exp(), x),
-    RELATIVE_LOG: lambda x: cs._call(external.relative_log(), x),
+    RELATIVE_EXP: cs.relative_exp,
+    RELATIVE_LOG: cs.relative_log,
     "entropy": lambda x: -x * cs.log(x),
 }
 

@@ -1,0 +1,1 @@
+"""Reading Python: a file that defines `model`, or a function `build`."""
