@@ -157,7 +157,7 @@ class WealthDistribution(Economy):
     parameter = "interest"
 
     def __init__(self, random):
-        n = draw_size(random, 4, 12, 30)
+        n = draw_size(random, 4, 32, 45)
         self.wealth, self.gap = np.linspace(-0.02, random.uniform(0.5, 1.5), n, retstep=True)
         self.income = np.array([[0.1], [random.uniform(0.17, 0.3)]])
         self.switching = random.uniform(0.5, 1.5)
@@ -190,15 +190,24 @@ class WealthDistribution(Economy):
             "mass": Condition(x.g.sum() * self.gap, "==", 1, 1),
         }
 
+    def solution(self, a):
+        """The values by policy iteration, and the stationary distribution of that policy."""
+        v = self.unknowns(a)["v"].start
+        same = np.eye(v.size)
+        for _ in range(100):
+            up, down, c, _ = self.policy(a, v)
+            moves = np.diag(_above(up).ravel()[:-1], 1) - np.diag(_below(down).ravel()[1:], -1)
+            rates = moves / self.gap + self.switching * np.roll(same, len(self.wealth), 1)
+            rates -= np.diag(rates.sum(1))
+            before, v = v, np.linalg.solve(0.05 * same - rates, -1 / c.ravel()).reshape(v.shape)
+            if np.abs(v - before).max() < 1e-10:
+                break
+        mass = np.linalg.solve(np.vstack([np.ones(v.size), rates.T[1:]]), same[0])
+        return v, mass.reshape(v.shape)
+
     def errors(self, a, x):
-        # The stationary distribution of the Markov chain that the row's policy defines.
-        up, down, _, _ = self.policy(a, x.v)
-        rates = np.diag(_above(up).ravel()[:-1], 1) - np.diag(_below(down).ravel()[1:], -1)
-        rates = rates / self.gap + self.switching * np.roll(np.eye(x.v.size), len(self.wealth), 1)
-        balance = (rates - np.diag(rates.sum(1))).T
-        balance[0] = 1
-        mass = np.linalg.solve(balance, np.eye(x.v.size)[0])
-        return {"the distribution": x.g.ravel() * self.gap - mass}
+        v, mass = self.solution(a)
+        return {"the values": (x.v - v) / 100, "the distribution": x.g * self.gap - mass}
 
 
 def _above(x):

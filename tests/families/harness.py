@@ -215,7 +215,8 @@ class Problem:
             return Outcome(FALSE_STOP, f"EXCEPTION in {place.name}: {error!r}")
         if table is None:
             return Outcome(NO_FIRST_POINT, path.message)
-        warned = any(issubclass(warning.category, cs.ModelWarning) for warning in caught)
+        # The one warning that values are not unique excuses no corner.
+        warned = sum(w.category is cs.ModelWarning for w in caught) > bool(path.non_unique)
         if fault := self.fault(path, table, warned):
             return Outcome(WRONG, f"{fault} ({path.status}{', warned' * warned})")
         if path.status != "completed":
