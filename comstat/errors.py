@@ -1,6 +1,9 @@
 """What comstat raises and warns."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 
@@ -18,6 +21,47 @@ class SolveError(RuntimeError):
 
 class ModelWarning(UserWarning):
     """A result stands, but something about it deserves attention."""
+
+
+# Python's warning filters belong to the process; these belong to one thread or task.
+_collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
+_is_quiet = ContextVar("is_quiet", default=False)
+
+
+def warn(message: str, stacklevel: int = 1) -> None:
+    """Issue a ModelWarning, and add it to the warnings of the runs that are under way."""
+    collect(message)
+    if not _is_quiet.get():
+        warnings.warn(message, ModelWarning, stacklevel=stacklevel + 1)
+
+
+def collect(message: str) -> None:
+    """Add to the warnings of the runs that are under way, without issuing it."""
+    for messages in _collectors.get():
+        if message not in messages:
+            messages.append(message)
+
+
+@contextmanager
+def collecting(*, pass_on: bool = True) -> Iterator[list[str]]:
+    """Yields the block's warnings, each once. With `pass_on`, the runs around it get them too."""
+    messages: list[str] = []
+    token = _collectors.set((*_collectors.get(), messages) if pass_on else (messages,))
+    try:
+        yield messages
+    finally:
+        _collectors.reset(token)
+
+
+@contextmanager
+def quietly() -> Iterator[list[str]]:
+    """For a trial, whose warnings are not the run's: yields them, and does not issue them."""
+    token = _is_quiet.set(True)
+    try:
+        with collecting(pass_on=False) as messages:
+            yield messages
+    finally:
+        _is_quiet.reset(token)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -1,6 +1,5 @@
 """Looking a model over for the faults that stop it from having one good solution."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from comstat.analysis.response import Response
-from comstat.errors import ModelWarning, listing
+from comstat.errors import listing, quietly
 from comstat.linear.factoring import skipped
 from comstat.path.curve.uniqueness import not_unique
 from comstat.path.recovery.diagnosis import undefined
@@ -52,8 +51,7 @@ def findings(
     found = [*_failed(faults), *_structure(problem), *_idle_parameters(problem)]
     if faults:
         return found
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ModelWarning)
+    with quietly():
         system, attempt = solving.solve(problem, settings, solving.Starting(start))
     found.append(_replication(system, start))
     if attempt.basis is None:

@@ -1,9 +1,12 @@
 """The roots of the laws of motion along a path, with the other equations holding at all times."""
 
+from bisect import bisect_right
+from itertools import groupby, pairwise
+
 import numpy as np
 
 from comstat.analysis.response import Response
-from comstat.errors import ModelError, listing
+from comstat.errors import ModelError, listing, warn
 from comstat.path.curve.path import Path
 from comstat.path.curve.pieces import Place
 from comstat.system.problem import Problem
@@ -12,6 +15,10 @@ from comstat.tape.arrays import Floats, Numbers
 MOST_STATES = 1000
 MARGIN = 10
 """A real part must be this many times the error of the path to have a sign."""
+SAMPLES = 64
+"""About how many places of a path are searched for a change of stability with no event."""
+_EVENTS = {"corner", "kink", "fold", "vertical", "branch", "hopf"}
+"""The kinds at which stability may change."""
 
 
 def require_motion(problem: Problem) -> None:
@@ -42,15 +49,23 @@ class Stability:
         require_motion(path.system.problem)
         self.path, self.system = path, path.system
         self.states = self.system.column_of[self.system.problem.states]
+        self._counts: dict[Place, tuple[float, float]] = {}
 
     def roots(self, place: Place) -> Numbers:
         """In falling order of their real parts; NaN if the other equations do not fix the rest."""
         return roots_of(self.matrix(place)[0])
 
     def unstable(self, place: Place) -> float:
-        matrix, noise = self.matrix(place)
-        parts = roots_of(matrix).real
-        return np.nan if np.isnan(parts).any() else int((parts > noise).sum())
+        return self.counts(place)[0]
+
+    def counts(self, place: Place) -> tuple[float, float]:
+        """How many roots are clearly unstable, and how many clearly stable."""
+        if place not in self._counts:
+            matrix, noise = self.matrix(place)
+            parts = roots_of(matrix).real
+            counts = int((parts > noise).sum()), int((parts < -noise).sum())
+            self._counts[place] = (np.nan, np.nan) if np.isnan(parts).any() else counts
+        return self._counts[place]
 
     def matrix(self, place: Place, units: Floats | None = None) -> tuple[Floats, float]:
         """∂rates/∂states in the states' own scales, or other units; and the error in its roots."""
@@ -70,6 +85,40 @@ class Stability:
         size = (point.weight[states] / point.scale[states]).max()
         unit = (point.scale if units is None else units)[states]
         return matrix * unit / unit[:, None], float(MARGIN * path.accuracy * size)
+
+
+def warn_of_silent_changes(stability: Stability, rows: list[Place]) -> None:
+    """Warn where a root changes sides between events, as one that passes through infinity does."""
+    path, name = stability.path, stability.system.parameter_name
+    count = max(2, SAMPLES // max(1, len(path.pieces)))
+    shares = ((np.arange(count) + 0.4714) / count).tolist()  # models are special at round values
+    places = {
+        Place(index, share * piece.end)
+        for index, piece in enumerate(path.pieces)
+        if piece.end and not piece.is_hop
+        for share in shares
+    }
+    events = sorted(mark.place for mark in path.marks if mark.kind in _EVENTS)
+    places = {p for p in places.union(rows) - set(events) if not np.isnan(stability.unstable(p))}
+
+    def stretch(place: Place) -> tuple[int, int]:
+        return bisect_right(events, place), id(path.pieces[place.piece].leg)
+
+    changes = []
+    for _, group in groupby(sorted(places), stretch):
+        # A root that only fades into the noise, as it does near an event, has not changed sides.
+        signed = {place: sum(stability.counts(place)) for place in group}
+        most = max(signed.values())
+        for before, after in pairwise(place for place in signed if signed[place] == most):
+            if (old := stability.unstable(before)) != (new := stability.unstable(after)):
+                ends = (f"{path.parameter_at(place):.6g}" for place in (before, after))
+                changes.append(f"from {old} to {new} between {name} = {' and '.join(ends)}")
+    if changes:
+        warn(
+            f"The number of unstable roots changes with no event: {listing(changes, 3)}. A root "
+            "may pass through infinity there, where the equations with no law of motion fail to "
+            "determine their variables."
+        )
 
 
 def roots_of(matrix: Floats) -> Numbers:

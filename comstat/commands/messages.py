@@ -36,14 +36,19 @@ def say(message: str) -> None:
     print(*map(printable, message.expandtabs(4).splitlines()), sep="\n", file=sys.stderr)
 
 
+def warnings_shown() -> list[str]:
+    """The command's warnings so far, with those from reading its model and its options."""
+    return list(click.get_current_context().meta.get("comstat.warnings", ()))
+
+
 @contextmanager
 def reported(ctx: click.Context) -> Iterator[None]:
     """Show each warning once, and turn an error into one message and an exit status."""
-    seen: set[str] = set()
+    seen: list[str] = ctx.meta.setdefault("comstat.warnings", [])
 
     def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
         if str(message) not in seen:
-            seen.add(str(message))
+            seen.append(str(message))
             say(f"Warning: {message}")
 
     with warnings.catch_warnings():

@@ -2,7 +2,6 @@
 
 import functools
 import sys
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import redirect_stdout
 from dataclasses import dataclass, fields
@@ -14,7 +13,7 @@ from comstat.commands import syntax
 from comstat.commands.claims import refuse_overwriting
 from comstat.commands.messages import progress_bar
 from comstat.commands.syntax import Range
-from comstat.errors import ModelError, ModelWarning
+from comstat.errors import ModelError, warn
 
 if TYPE_CHECKING:
     from comstat.modelling.model import Model
@@ -40,7 +39,7 @@ class Setup:
                 continue
             if given.pop(span.name, span.start) != span.start:
                 message = f"{span.name} starts at the FROM of its range, not at its --set value."
-                warnings.warn(message, ModelWarning, stacklevel=2)
+                warn(message)
             given[span.name] = span.start
         return given
 

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 import click
 
 from comstat.commands.claims import claim
-from comstat.commands.messages import STOPPED, say
+from comstat.commands.messages import STOPPED, say, warnings_shown
 from comstat.commands.options import bundled
 from comstat.errors import ModelError
 from comstat.report import files
@@ -49,6 +49,8 @@ class Output:
 
         `chosen` says that the user picked the names, so a table leaves none of them out.
         """
+        warnings = dict.fromkeys([*warnings_shown(), *document["warnings"]])
+        document = {**document, "warnings": list(warnings)}
         completed = document["status"] == "completed"
         try:
             self._write(document, chosen)

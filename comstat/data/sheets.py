@@ -4,14 +4,13 @@ import csv
 import io
 import re
 import unicodedata
-import warnings
 from collections import Counter
 from collections.abc import Collection, Iterator
 from itertools import islice
 from typing import NamedTuple
 
 from comstat.data.numerals import read_numeral
-from comstat.errors import ModelError, ModelWarning
+from comstat.errors import ModelError, warn
 
 MISSING = frozenset({"", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "-", "–", ".", ".."})
 
@@ -63,7 +62,7 @@ def find_sheet(text: str, source: str, wanted: Collection[str]) -> Sheet:
     if len(body) > 2 and _TOTAL.fullmatch(body[-1].cells[0]):
         total = body.pop()
         message = f'{source}, line {total.line}: the row "{total.cells[0]}" is left out as a sum.'
-        warnings.warn(message, ModelWarning, stacklevel=3)
+        warn(message, stacklevel=3)
     return Sheet(separator, header, body)
 
 

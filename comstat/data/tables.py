@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -17,7 +16,7 @@ from numpy.typing import NDArray
 from comstat.data.decoding import Decoded, decode
 from comstat.data.numerals import Numeral, read_numeral
 from comstat.data.sheets import MISSING, Sheet, find_sheet, folded
-from comstat.errors import ModelError, ModelWarning, listing, suggestion
+from comstat.errors import ModelError, listing, suggestion, warn
 
 LARGEST_TABLE = 100 * 2**20
 
@@ -228,7 +227,7 @@ def _warn_of_guess(source: str, sheet: Sheet, encoding: str) -> None:
                     f"{source} does not say its encoding. Read as {encoding}, line {row.line} has"
                     f' "{cell}". If that is wrong, save the file as UTF-8 or pass encoding=.'
                 )
-                warnings.warn(message, ModelWarning, stacklevel=3)
+                warn(message, stacklevel=3)
                 return
 
 

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from comstat.errors import ModelError, suggestion
+from comstat.errors import ModelError, suggestion, warn
 from comstat.modelling.arguments import Given, by_name
 from comstat.modelling.declarations import Declarations
-from comstat.run import solving
 from comstat.system.problem import Problem
 from comstat.system.structure import require_sound
 
@@ -85,7 +84,7 @@ class Blueprint:
         options = self.origin.option_names if self.origin else ()
         is_known = problem.parameters.get(name) is not None
         if name in options and is_known:
-            solving.warn(
+            warn(
                 f"{name} is also an option of build. Here only the parameter changes, and the "
                 f"model is not rebuilt; --set {name}=... or cs.load(..., {name}=...) rebuilds it."
             )

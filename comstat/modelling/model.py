@@ -12,11 +12,11 @@ from comstat.modelling.arguments import File, Given, by_name, names_of, path_end
 from comstat.modelling.blueprint import Blueprint
 from comstat.modelling.expression import Expression
 from comstat.report.layout import counted, printable
-from comstat.results.base import Names
+from comstat.results.base import Names, with_warnings
 from comstat.results.solution import Solution
 from comstat.results.trace import Trace
 from comstat.results.traced import Layout
-from comstat.run import solving, summary, tracing
+from comstat.run import solving, tracing
 from comstat.run.state import state_of
 from comstat.system.problem import Problem
 
@@ -107,6 +107,7 @@ class Model:
         twin._blueprint = self._blueprint.swapped(parameter, variable)
         return twin
 
+    @with_warnings
     def solve(
         self,
         given: Given = None,
@@ -132,6 +133,7 @@ class Model:
             raise SolveError(solution.message, solution)
         return solution
 
+    @with_warnings
     def trace(
         self,
         name: Any,
@@ -181,6 +183,7 @@ class Model:
         run = tracing.trace(problem, settings, targets, starting, stepping, together)
         return _finished(run, digits, questions, layout)
 
+    @with_warnings
     def local(
         self,
         wrt: Any = None,
@@ -202,6 +205,7 @@ class Model:
         starting = solving.Starting(by_name(start), solver)
         return local(problem, settings, names, starting, names_of(show))
 
+    @with_warnings
     def check(self, given: Given = None, start: Given = None) -> "Check":
         """Look for faults: counts, pairing, replication, singular structure and Walras' law."""
         from comstat.analysis.check import findings
@@ -210,6 +214,7 @@ class Model:
         problem, settings = self._blueprint.setting(given, {}, must_be_sound=False)
         return Check(problem.name, findings(problem, settings, by_name(start)))
 
+    @with_warnings
     def map(
         self,
         x: tuple[Any, Any, Any],
@@ -237,6 +242,7 @@ class Model:
             self._blueprint.setting, x, y, given, start, solver, lines, progress, names_of(show)
         )
 
+    @with_warnings
     def sensitivity(
         self,
         name: Any,
@@ -310,9 +316,7 @@ def _finished(run: tracing.Run, digits: int | None, questions: Questions, layout
     interruption = KeyboardInterrupt()
     if all(part.status != "interrupted" for part in [run, *run.branches]):
         with suppress(KeyboardInterrupt):
-            result = Trace(run, digits, questions, layout)
-            summary.give_warnings(run)
-            return result
+            return Trace(run, digits, questions, layout)
         run = replace(run, status="interrupted", cause="interrupted while it was being analysed.")
     interruption.trace = Trace(run, digits, None, layout)  # type: ignore[attr-defined]
     raise interruption

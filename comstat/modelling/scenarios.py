@@ -1,7 +1,6 @@
 """A table of scenarios, a row for each run, as the plan of a sensitivity analysis."""
 
 import os
-import warnings
 from difflib import get_close_matches
 from typing import Any
 
@@ -11,7 +10,7 @@ from comstat.analysis.sensitivity.designs import check_size
 from comstat.analysis.sensitivity.plan import Input, Plan, Settable
 from comstat.data.sheets import folded
 from comstat.data.tables import Table, read_table
-from comstat.errors import ModelError, ModelWarning
+from comstat.errors import ModelError, warn
 from comstat.results.sensitivity import CHANGE, OWN_COLUMNS
 
 _LABELS = ("scenario", "name", "label", "case", "run", "id", "draw", "")
@@ -72,7 +71,7 @@ def _labels(table: Table, others: list[str], path: object) -> list[str] | None:
     for heading in others:
         if heading != chosen and not _is_ours(heading):
             message = f"{path}: the column {heading} is no parameter or option, and is not used."
-            warnings.warn(message, ModelWarning, stacklevel=2)
+            warn(message)
     return None if chosen is None else table.labels(chosen)
 
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import warnings
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
@@ -20,7 +19,7 @@ from comstat.analysis.sensitivity.experiment import POINTS, Experiment
 from comstat.analysis.sensitivity.journal import Journal
 from comstat.analysis.sensitivity.ledger import Ledger
 from comstat.analysis.sensitivity.plan import Plan, Settable, plan_of_laws
-from comstat.errors import ModelError, ModelWarning
+from comstat.errors import ModelError, quietly, warn
 from comstat.modelling.arguments import File, Given, by_name, path_ends
 from comstat.modelling.blueprint import Blueprint
 from comstat.modelling.scenarios import plan_of_scenarios
@@ -30,6 +29,7 @@ from comstat.report.writers import write_csv
 from comstat.results.base import Names
 from comstat.results.sensitivity import Sensitivity
 from comstat.results.trace import Trace, lazy_document, traced_of
+from comstat.run import walras
 from comstat.run.summary import not_unique_at_ends
 from comstat.tape.wengert import External
 
@@ -79,8 +79,7 @@ class Study:
         self._model, self._blueprint = model, blueprint
         self._targets, self._given = path_ends(name, to), by_name(given)
         self._keywords: dict[str, Any] = keywords | {"start": by_name(start) or None}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ModelWarning)  # the draws will give them
+        with quietly():  # the draws will give them
             self._problem = blueprint.setting(self._given, self._targets)[0]
 
     def plan(
@@ -166,8 +165,7 @@ class Study:
 
     def _trial(self) -> str:
         """One undrawn step finds the faults that all draws share, and names the parameter."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ModelWarning)
+        with quietly():
             path: Trace = self._model.trace(
                 self._targets, given=self._given, max_steps=1, **self._keywords
             )
@@ -264,10 +262,10 @@ def _save(result: Sensitivity, path: File | None) -> None:
 
 
 def _pass_on_warnings(ledger: Ledger) -> None:
-    heard = ledger.warnings()
+    heard = sorted(ledger.warnings(), key=lambda told: not walras.is_complaint(told[0]))
     messages = [f"In {counted(draws, 'draw')}: {message}" for message, draws in heard]
     if len(messages) > _MOST_WARNINGS:
         others = counted(len(messages) - _MOST_WARNINGS, "other warning")
         messages[_MOST_WARNINGS:] = [f"The draws gave {others}."]
     for message in messages:
-        warnings.warn(message, ModelWarning, stacklevel=5)
+        warn(message, stacklevel=6)

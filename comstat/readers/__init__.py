@@ -4,6 +4,8 @@ import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from comstat.errors import collecting
+
 if TYPE_CHECKING:
     from comstat.modelling.model import Model
     from comstat.results.gams_run import GamsRun
@@ -33,6 +35,10 @@ def run_gams(
     raises `ModelError`; a solve that fails, or the file's own `abort`, is a status.
     """
     from comstat.readers.catalogue import open_script
+    from comstat.results.base import add_warnings
     from comstat.results.gams_run import GamsRun
 
-    return GamsRun(open_script(case_or_path, define).execute())
+    with collecting() as messages:
+        result = GamsRun(open_script(case_or_path, define).execute())
+    add_warnings(result, messages)
+    return result

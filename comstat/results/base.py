@@ -2,10 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from functools import cached_property, wraps
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
+
+from comstat.errors import SolveError, collecting, warn
+from comstat.run import walras
 
 FORMAT = 1
 
@@ -20,6 +24,11 @@ class Result(ABC):
     """`completed`, or the way in which the run fell short."""
     message: str
     """What happened, in a sentence or two."""
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """The run's warnings, each once, whatever Python's warning filters are."""
+        return []
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
@@ -42,7 +51,49 @@ class Result(ABC):
 
 def heading(result: Result, model: str) -> dict[str, Any]:
     """The keys with which every document opens."""
-    return {"format": FORMAT, "model": model, "status": result.status, "message": result.message}
+    return {"format": FORMAT, "model": model} | verdict(result)
+
+
+def verdict(result: Result) -> dict[str, Any]:
+    return {"status": result.status, "message": result.message, "warnings": list(result.warnings)}
+
+
+def warn_late(warnings: list[str], message: str) -> None:
+    """Warn of what comes to light only when a result is read, and add it to that result's list."""
+    if message not in warnings:
+        warnings.append(message)
+    warn(message)
+
+
+def add_warnings(result: Result, messages: Iterable[str]) -> None:
+    """A broken Walras' law means that the numbers are no equilibrium, so the message says it."""
+    result.warnings[:] = dict.fromkeys([*result.warnings, *messages])
+    complaints = list(filter(walras.is_complaint, result.warnings))
+    if complaints and not walras.is_complaint(result.message):
+        result.message = f"{result.message} {complaints[0]}"
+
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result", bound=Result)
+
+
+def with_warnings(run: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Give the run's warnings to its result, also to one that an exception carries."""
+
+    @wraps(run)
+    def collected(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
+        with collecting() as messages:
+            try:
+                result = run(*arguments, **keywords)
+            except (SolveError, KeyboardInterrupt) as stop:
+                for carried in vars(stop).values():
+                    if isinstance(carried, Result):
+                        add_warnings(carried, messages)
+                raise
+        add_warnings(result, messages)
+        return result
+
+    return collected
 
 
 def plain(number: Any, digits: int | None = None) -> float | str | None:

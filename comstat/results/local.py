@@ -8,7 +8,7 @@ import numpy as np
 
 from comstat.analysis.local import Slopes, local_slopes
 from comstat.errors import ModelError, SolveError, listing
-from comstat.results.base import Names, Result, plain, plain_list
+from comstat.results.base import Names, Result, plain, plain_list, verdict
 from comstat.results.solution import Solution
 from comstat.results.values import ByParameter, Values
 from comstat.run import solving
@@ -89,7 +89,7 @@ class Local(Result):
         """The JSON document. `show` chooses among the names that `Model.local` was told to show."""
         state, shown = self._state, self._shown(show)
         names = self._quantities.named(shown)
-        document = self.solution.to_dict(names) | {"message": self.message}
+        document = self.solution.to_dict(names) | verdict(self)
         document["derivatives"] = self.derivatives._plain(shown)
         document["elasticities"] = self.elasticities._plain(shown)
         if self._is_on_corner:

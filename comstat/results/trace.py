@@ -7,8 +7,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from comstat.analysis.findings import Questions
+from comstat.analysis.stability import Stability, warn_of_silent_changes
 from comstat.results import trace_findings
-from comstat.results.base import Names, Result, heading, plain, plain_list
+from comstat.results.base import (
+    Names,
+    Result,
+    add_warnings,
+    heading,
+    plain,
+    plain_list,
+    verdict,
+    warn_late,
+    with_warnings,
+)
 from comstat.results.event import Event, EventDocument
 from comstat.results.solution import Solution
 from comstat.results.stretches import Stretches
@@ -17,7 +28,6 @@ from comstat.results.values import Values
 from comstat.run import summary
 from comstat.run.reading import RESIDUAL_TOLERANCE, Reader
 from comstat.run.rows import Row, unchecked_rows
-from comstat.run.solving import warn
 from comstat.run.state import not_unique_names
 from comstat.run.tracing import Run
 from comstat.system.determinant import Adjoint
@@ -25,8 +35,6 @@ from comstat.tape.arrays import Numbers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from comstat.analysis.stability import Stability
 
 
 class Trace(Result):
@@ -47,14 +55,16 @@ class Trace(Result):
         self._questions, self._layout = questions or Questions(), layout or Layout()
         self.parameter = run.system.parameter_name
         """The name of what moves: a parameter's, or `progress` if several move together."""
-        self._traced = Traced(run, digits, self._questions, self._layout)
+        self._traced = Traced(run, digits, self._questions, self._layout, self.warnings)
         findings = self._traced.findings
         self.status, self.message = run.status, summary.message(run)
         if run.path and run.status == "completed" and not run.stepping.step:
             self._residuals(unchecked_rows(run.path), Reader(run.path))
         self.steps = len(run.path.pieces) if run.path else 0
         """The number of pieces."""
-        self.branches = [Trace(branch, digits, questions, layout) for branch in run.branches]
+        self.branches = [
+            with_warnings(Trace)(branch, digits, questions, layout) for branch in run.branches
+        ]
         """With `branches=True`, the paths that leave this one's branch points, and theirs."""
         self.signs: dict[str, list[dict[str, Any]]] = {}
         """With `signs=True`, each quantity's intervals, with the keys `from`, `to` and `sign`."""
@@ -70,6 +80,11 @@ class Trace(Result):
             self.contributions, self.contributions_by_regime = trace_findings.contributions(
                 findings.decomposition, run, self._traced.rows(2)
             )
+        if questions:  # there are none after Ctrl-C
+            summary.give_warnings(run)
+        if findings.stability:
+            rows = self._traced.rows(self._layout.points)
+            warn_of_silent_changes(findings.stability, [row.place for row in rows])
 
     @cached_property
     def events(self) -> list[Event]:
@@ -186,7 +201,7 @@ class Trace(Result):
         regime, regimes = summary.regimes(self._run, rows)
         residual, dropped = self._residuals(rows)
         if self._run.stepping.step and residual > RESIDUAL_TOLERANCE:
-            warn(f"{_miss(residual)} A smaller --step is more accurate.")
+            warn_late(self.warnings, f"{_miss(residual)} A smaller --step is more accurate.")
         document = heading(self, self._problem.name) | {
             "parameter": self.parameter,
             "columns": columns,
@@ -204,7 +219,8 @@ class Trace(Result):
         }
         if self._run.stepping.branches and not self._run.is_branch:
             document["branches"] = [branch._document(**vars(layout)) for branch in self.branches]
-        return document
+            add_warnings(self, [message for branch in self.branches for message in branch.warnings])
+        return document | verdict(self)
 
     def _answers(self, names: list[str]) -> dict[str, Any]:
         answers: dict[str, Any] = {}
@@ -220,9 +236,7 @@ class Trace(Result):
         return answers
 
     @cached_property
-    def _stability(self) -> "Stability":
-        from comstat.analysis.stability import Stability
-
+    def _stability(self) -> Stability:
         return self._traced.findings.stability or Stability(self._traced.reader.path)
 
     def _columns(self, rows: Sequence[Row], layout: Layout) -> dict[str, Numbers]:

@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from comstat.errors import listing
+from comstat.errors import listing, warn
 from comstat.path.curve.pieces import Place
 from comstat.results.base import plain
 from comstat.run import summary
 from comstat.run.reading import Reader
 from comstat.run.rows import Row
-from comstat.run.solving import warn
 from comstat.run.tracing import Run
 from comstat.tape.arrays import Floats
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from comstat.analysis.findings import Questions, answer
 from comstat.errors import ModelError, SolveError
-from comstat.results.base import Names
+from comstat.results.base import Names, warn_late
 from comstat.results.solution import Solution
 from comstat.run import summary
 from comstat.run.reading import RESIDUAL_TOLERANCE, Reader
@@ -57,7 +57,16 @@ class Layout:
 class Traced:
     """A finished run with its findings. A Trace, its figure and its checks are read from it."""
 
-    def __init__(self, run: Run, digits: int | None, questions: Questions, layout: Layout) -> None:
+    def __init__(
+        self,
+        run: Run,
+        digits: int | None,
+        questions: Questions,
+        layout: Layout,
+        warnings: list[str],
+    ) -> None:
+        """`warnings` is the result's list, which gets those that reading gives."""
+        self._warnings = warnings
         self.run, self.digits, self.layout = run, digits, layout
         self.problem, self.parameter = run.system.problem, run.system.parameter_name
         self.findings = answer(run, questions, self.shown(None))
@@ -71,7 +80,9 @@ class Traced:
             return Reader(run.path)
         from comstat.run.digits import PreciseReader
 
-        return PreciseReader(run.path, self.digits)
+        reader = PreciseReader(run.path, self.digits)
+        reader.refiner.warn = partial(warn_late, self._warnings)
+        return reader
 
     def shown(self, show: Names) -> Ints:
         return self.layout.changed(show=show).shown(self.problem.reported, [self.parameter])

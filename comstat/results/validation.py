@@ -5,7 +5,7 @@ from typing import Any
 from comstat.analysis.validation import Comparison
 from comstat.errors import listing
 from comstat.report.layout import counted
-from comstat.results.base import FORMAT, Result, plain
+from comstat.results.base import FORMAT, Result, plain, verdict
 
 
 class Validation(Result):
@@ -30,12 +30,7 @@ class Validation(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document."""
-        return {
-            "format": FORMAT,
-            "status": self.status,
-            "message": self.message,
-            "checks": self.checks,
-        }
+        return {"format": FORMAT} | verdict(self) | {"checks": self.checks}
 
 
 def _plain(comparison: Comparison) -> dict[str, Any]:

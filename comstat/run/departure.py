@@ -4,13 +4,12 @@ At a saving rate of 0 two paths meet, and at a capacity of 0 prices can be anyth
 there tells the way on. But the path can be traced towards such a point, and then reversed.
 """
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from comstat.errors import ModelWarning
+from comstat.errors import quietly
 from comstat.path.corners.junction import SMALL_SYSTEM
 from comstat.path.curve.path import Path
 from comstat.path.origin import first_of_path
@@ -79,8 +78,7 @@ def way_back(
     inner = System(system.problem.at({int(system.moving[-1]): at}), system.moving)
     if not (inner.lower <= inner.upper).all():
         return None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ModelWarning)
+    with quietly():
         guesses = followed(benchmark, {**settings, **moved}, inner)[0]
     x = guesses[0] if guesses else start
     x = start_values(inner.problem, None) if x is None else x

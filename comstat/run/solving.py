@@ -1,14 +1,13 @@
 """Finding the equilibrium at given parameter values, on the branch of the model's benchmark."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from comstat.errors import ModelError, ModelWarning, listing
+from comstat.errors import ModelError, listing, warn
 from comstat.path.curve.path import Path
 from comstat.path.origin import first_of_path
 from comstat.path.stepping.stepper import Interval
@@ -33,10 +32,6 @@ class Starting:
     @property
     def is_direct(self) -> bool:
         return bool(self.start) or self.solver not in (None, "auto")
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, ModelWarning, stacklevel=2)
 
 
 def solve(problem: Problem, settings: Mapping[int, Any], how: Starting) -> tuple[System, Attempt]:

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from comstat.errors import listing
+from comstat.errors import listing, warn
 from comstat.path.curve.uniqueness import THOROUGH_UP_TO, not_unique
 from comstat.path.recovery import rounding
 from comstat.run import walras
 from comstat.run.reading import reported_rows, spread_flags, with_outputs
-from comstat.run.solving import warn
 from comstat.solve.finish import Attempt
 from comstat.solve.sizes import with_usable_scales
 from comstat.start.explaining import explain

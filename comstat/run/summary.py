@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from comstat.errors import listing
+from comstat.errors import listing, warn
 from comstat.path.curve import uniqueness
 from comstat.path.curve.path import Path
 from comstat.path.curve.pieces import Mark, Packed, Place
@@ -16,7 +16,6 @@ from comstat.path.recovery.rounding import blurred_corners
 from comstat.path.stepping.singular import INSIDE
 from comstat.run import walras
 from comstat.run.rows import Row
-from comstat.run.solving import warn
 from comstat.run.state import (
     names_on_bounds,
     not_unique_names,

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from comstat.errors import ModelError, listing, suggestion
+from comstat.errors import ModelError, listing, suggestion, warn
 from comstat.path.curve.path import Path
 from comstat.path.ends import Ending
 from comstat.path.origin import first_of_path
 from comstat.path.stepping.stepper import Interval
 from comstat.path.tracer import NEEDS_DEFAULT_METHOD, Observer, Tracer
 from comstat.run import bridges, departure
-from comstat.run.solving import Starting, changes_from, moving_system, reach, warn
+from comstat.run.solving import Starting, changes_from, moving_system, reach
 from comstat.solve.finish import Attempt
 from comstat.solve.newton import newton
 from comstat.start.explaining import explain

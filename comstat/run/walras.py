@@ -11,6 +11,7 @@ from comstat.tape.jacobian import differentiate_rows, empty_jacobian, find_patte
 from comstat.tape.program import Program
 
 TOLERANCE = 1e-8
+_VERDICT = "the model breaks Walras' law"
 
 
 def broken(
@@ -50,6 +51,11 @@ def complaint(failures: dict[str, float], where: str = "") -> str:
     worst = max(failures.values(), key=abs)
     return (
         f"The equation {listing(failures)}, dropped for the numeraire, misses by "
-        f"{worst:.3g}{where}: the model breaks Walras' law. "
+        f"{worst:.3g}{where}: {_VERDICT}. "
         "Look for income that is not spent, or spending that nobody earns."
     )
+
+
+def is_complaint(warning: str) -> bool:
+    """Told by its words, which are all that a worker or a resume file passes on."""
+    return _VERDICT in warning

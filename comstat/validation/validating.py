@@ -9,10 +9,11 @@ from functools import partial
 from typing import Any
 
 from comstat.analysis.validation import Comparison
-from comstat.errors import ModelError, ModelWarning, SolveError
+from comstat.errors import ModelError, ModelWarning, SolveError, collecting
 from comstat.modelling.model import Model
 from comstat.readers.catalogue import case_files, open_model
 from comstat.readers.origin import loaded
+from comstat.results.base import with_warnings
 from comstat.results.validation import Validation
 from comstat.validation.checker import Checker
 
@@ -28,6 +29,7 @@ class _Job:
     running: Callable[[], AbstractContextManager[None]] = nullcontext
 
 
+@with_warnings
 def validate(
     *models: Subject, checks: Checks | None = None, progress: Callable[[float], None] | None = None
 ) -> Validation:
@@ -71,7 +73,7 @@ def _job(model: Subject, checks: Checks | None) -> _Job:
 def _run(job: _Job, outcomes: list[Comparison]) -> None:
     """A model that cannot be solved fails; a fault in the checks themselves is an error."""
     checker, before = Checker(job.name, job.build, outcomes), len(outcomes)
-    with job.running(), warnings.catch_warnings():
+    with job.running(), collecting(pass_on=False), warnings.catch_warnings():
         warnings.simplefilter("ignore", ModelWarning)
         try:
             job.checks(checker)

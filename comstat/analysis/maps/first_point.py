@@ -1,7 +1,6 @@
 """The solution from which a map starts, and to which all its others are connected."""
 
 import itertools
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +9,8 @@ import numpy as np
 from comstat.analysis.maps.net import Net
 from comstat.analysis.maps.plane import INSET, Plane
 from comstat.analysis.maps.strands import Site
-from comstat.run import solving
+from comstat.errors import quietly, warn
+from comstat.run import solving, walras
 from comstat.start.explaining import explain
 from comstat.system.problem import Problem
 from comstat.tape.arrays import Floats
@@ -35,7 +35,7 @@ def start_net(
     quickly = solving.Starting(how.start, "newton")
     for spot in _other_spots(net, own) if reason else []:
         if not _try(net, problem, settings, quickly, spot):
-            solving.warn(
+            warn(
                 f"No solution was found at {plane.describe(first)}, so the map starts afresh at "
                 f"{plane.describe(spot)}, perhaps on another branch."
             )
@@ -50,15 +50,16 @@ def _try(
     lower, upper = problem.at(there).bounds()
     if not (lower <= upper).all():
         return f"The bounds of {problem.variables.names[int((lower <= upper).argmin())]} cross."
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with quietly() as held_back:
         system, attempt = solving.solve(problem, there, how)
     if attempt.basis is None:
         return explain(system, attempt)
     if not net.start(Site(spot, attempt.point.z, attempt.point.peak, attempt.basis.held, {})):
         return "No path leaves the solution."
-    for warning in caught:
-        solving.warn(str(warning.message))
+    for message in held_back:
+        warn(message)
+    if failures := walras.broken(system, attempt.point.z):
+        warn(walras.complaint(failures, f" at {net.plane.describe(spot)}"))
     return ""
 
 

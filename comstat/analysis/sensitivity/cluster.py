@@ -2,14 +2,13 @@
 
 import logging
 import uuid
-import warnings
 from collections.abc import Generator, Iterable
 from contextlib import ExitStack
 from itertools import islice
 from typing import Any
 
 from comstat.analysis.sensitivity.experiment import LOST, Draw, Outcome, run_packed
-from comstat.errors import ModelError, ModelWarning
+from comstat.errors import ModelError, warn
 
 SECONDS_TO_CONNECT = 10
 _QUEUED_PER_THREAD = 4
@@ -65,7 +64,7 @@ def on_cluster(packed: bytes, draws: Iterable[Draw], client: Any) -> Generator[O
 
     try:
         if not client.nthreads():
-            warnings.warn("The cluster has no workers yet; waiting.", ModelWarning, stacklevel=2)
+            warn("The cluster has no workers yet; waiting.")
         most = _queue_length(client)
         refill(most)
         for done, future in enumerate(pending, 1):

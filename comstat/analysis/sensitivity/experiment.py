@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from comstat.errors import ModelError, ModelWarning
+from comstat.errors import ModelError, ModelWarning, quietly
 from comstat.tape.arrays import Floats
 
 POINTS = 21
@@ -85,7 +85,12 @@ class Experiment:
     def run(self, draw: Draw) -> Outcome:
         """A draw that fails in any way is an outcome with its reason."""
         # One BLAS thread gives the same rounding however the draws are run.
-        with _one_at_a_time, _blas().limit(limits=1), warnings.catch_warnings(record=True) as heard:
+        with (
+            _one_at_a_time,
+            _blas().limit(limits=1),
+            quietly() as ours,
+            warnings.catch_warnings(record=True) as heard,  # from the user's own `build`
+        ):
             warnings.simplefilter("ignore")
             warnings.simplefilter("always", ModelWarning)
             try:
@@ -94,7 +99,7 @@ class Experiment:
                 outcome = Outcome(draw.number, "error", str(error))
             except Exception as error:
                 outcome = Outcome(draw.number, "error", f"{type(error).__name__}: {error}")
-        outcome.warnings = list(dict.fromkeys(str(warning.message) for warning in heard))
+        outcome.warnings = list(dict.fromkeys([*(str(w.message) for w in heard), *ours]))
         return outcome
 
     def _model(self, options: Mapping[str, Any]) -> Any:

@@ -1,9 +1,8 @@
 """Where in a file something stands, and errors that say so."""
 
-import warnings
 from typing import NamedTuple
 
-from comstat.errors import ModelError, ModelWarning
+from comstat.errors import ModelError, collect, warn
 
 _SHOWN_WIDTH = 160
 
@@ -51,11 +50,13 @@ class Notes:
     """Warns of each remark once, however often a loop or a replay comes past it."""
 
     def __init__(self) -> None:
-        self._said: set[str] = set()
+        self._said: dict[str, str] = {}
 
     def warn(self, place: Place, remark: str, *, once_per_file: bool = False) -> None:
         message = f"{place}: {remark}"
         identity = remark if once_per_file else message
-        if identity not in self._said:
-            self._said.add(identity)
-            warnings.warn(message, ModelWarning, stacklevel=2)
+        if identity in self._said:
+            collect(self._said[identity])  # it is true of this run too
+        else:
+            self._said[identity] = message
+            warn(message)

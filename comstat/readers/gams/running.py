@@ -45,7 +45,7 @@ class Run:
     def document(self, status: str, message: str) -> Document:
         """What has been computed so far."""
         head = {"format": 1, "model": self.program.path.stem, "status": status, "message": message}
-        return head | {"solves": self.solves, "displays": self.displays}
+        return head | {"warnings": [], "solves": self.solves, "displays": self.displays}
 
     def solve(self, statement: syntax.Solve, machine: Machine) -> None:
         outcome = carry_out(statement, machine)

@@ -1,6 +1,5 @@
 """Fonts for the characters of a model's names that the usual font lacks."""
 
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import wraps
@@ -12,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontEntry, FontProperties
 from matplotlib.text import Text
 
-from comstat.errors import ModelWarning, listing
+from comstat.errors import listing, warn
 
 Content = TypeVar("Content")
 
@@ -30,11 +29,9 @@ def with_fallback_fonts(draw: Callable[[Content], Figure]) -> Callable[[Content]
             return figure
         families, lacking = _fallbacks(lacking)
         if lacking:
-            warnings.warn(
+            warn(
                 f"No installed font has {listing(sorted(lacking), 6)}, so the plot has boxes "
-                "instead. Install one that does, such as one of the Noto fonts.",
-                ModelWarning,
-                stacklevel=2,
+                "instead. Install one that does, such as one of the Noto fonts."
             )
         if not families:
             return figure

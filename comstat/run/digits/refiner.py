@@ -8,9 +8,9 @@ from typing import Any
 import mpmath
 import numpy as np
 
+from comstat.errors import warn
 from comstat.linear.factoring import skipped
 from comstat.linear.lu import Factors, solve
-from comstat.run.solving import warn
 from comstat.system.basis import Basis
 from comstat.system.system import Point, System
 from comstat.tape.arrays import Ints, Numbers
@@ -42,6 +42,7 @@ class Refiner:
 
     def __init__(self, system: System, digits: int) -> None:
         self.rough, self.digits = system, digits
+        self.warn: Callable[[str], None] = warn
         self._doubts: set[str] = set()
         self._on_trial: list[str] | None = None
         with self.precision():
@@ -96,7 +97,7 @@ class Refiner:
             self._on_trial.append(what)
         elif what not in self._doubts:
             self._doubts.add(what)
-            warn(f"{what}, so it may have fewer than {self.digits} right digits.")
+            self.warn(f"{what}, so it may have fewer than {self.digits} right digits.")
 
 
 class Patch:

@@ -180,6 +180,7 @@ def _checked(instance: Instance, levels: dict[Element, float]) -> Document:
         "model": instance.statement.model.name,
         "status": "unsolved" if wrong else "completed",
         "message": message,
+        "warnings": [],
         "values": {column.name: column.start for column in instance.columns.values()},
         "at_lower": [column.name for column in free if column.start == number(column.lower)],
         "at_upper": [column.name for column in free if column.start == number(column.upper)],
