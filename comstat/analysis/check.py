@@ -15,12 +15,12 @@ from comstat.path.recovery.diagnosis import undefined
 from comstat.run import solving, walras
 from comstat.run.state import not_unique_names, zero_rows
 from comstat.solve.finish import Attempt
-from comstat.solve.sizes import with_usable_scales
 from comstat.start.explaining import explain
 from comstat.start.solvers import start_values
 from comstat.system import structure
 from comstat.system.basis import Basis, relative
 from comstat.system.problem import NONE, Problem
+from comstat.system.sizes import with_usable_scales
 from comstat.system.system import Point, System
 from comstat.tape.arrays import Flags, Ints
 from comstat.tape.graph import ancestors

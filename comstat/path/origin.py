@@ -3,8 +3,8 @@
 import numpy as np
 
 from comstat.path.stepping.stepper import Interval
-from comstat.solve.sizes import with_usable_scales
 from comstat.system import scaling
+from comstat.system.sizes import with_usable_scales
 from comstat.system.system import Point, System
 from comstat.tape.arrays import Flags, Floats
 

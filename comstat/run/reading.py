@@ -11,8 +11,8 @@ from comstat.path.curve.pieces import Place
 from comstat.path.polynomials import derivative, powers, value_at
 from comstat.run.rows import Row, Rows
 from comstat.system import determinant as jacobians
-from comstat.system.basis import strict_residual
 from comstat.system.determinant import Adjoint, Determinant
+from comstat.system.residual import residual_at
 from comstat.system.system import Point, System
 from comstat.tape.arrays import Flags, Floats, Ints, Numbers
 
@@ -158,7 +158,7 @@ class Reader:
         system, point = self.system, self.point(row)
         dropped = system.code.value[system.program.outputs[system.output_count :]]
         basis = self.path.basis(self.path.pieces[row.place.piece].leg)
-        return strict_residual(point, basis, self.path.first.weight), dropped
+        return residual_at(point, basis, self.path.interval.least_scale), dropped
 
     def _is_integrated(self, row: Row) -> bool:
         piece = self.path.pieces[row.place.piece]

@@ -11,10 +11,11 @@ from comstat.path.recovery import rounding
 from comstat.run import walras
 from comstat.run.reading import reported_rows, spread_flags, with_outputs
 from comstat.solve.finish import Attempt
-from comstat.solve.sizes import with_usable_scales
 from comstat.start.explaining import explain
-from comstat.system.basis import TIE, Basis, relative, strict_residual
+from comstat.system.basis import TIE, Basis, relative
 from comstat.system.problem import Problem
+from comstat.system.residual import residual_at
+from comstat.system.sizes import with_usable_scales
 from comstat.system.system import Point, System
 from comstat.tape.arrays import Flags, Ints, Numbers
 
@@ -53,7 +54,7 @@ def zero_rows(point: Point, basis: Basis) -> Flags:
 def state_of(system: System, attempt: Attempt, digits: int | None = None) -> State:
     """The State of a solver's result, with the warnings that it deserves."""
     point, basis = attempt.point, attempt.basis or Basis.nearest(system, attempt.point)
-    residual = strict_residual(point, basis)
+    residual = residual_at(point, basis)
     point = with_usable_scales(system, point) if attempt.solved else point
     zero = zero_rows(point, basis)
     vector = with_outputs(system, point.z, point.sides)

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from comstat.solve.correct import SETTLED, distance, settle
-from comstat.solve.sizes import natural_sizes, with_usable_scales
 from comstat.system import scaling
-from comstat.system.basis import Basis, strict_residual
+from comstat.system.basis import Basis
+from comstat.system.residual import residual_at
+from comstat.system.sizes import natural_sizes, with_usable_scales
 from comstat.system.system import RANK_TOLERANCE, Point, System
 from comstat.tape.arrays import EPSILON, Floats, Ints
 from comstat.tape.jacobian import Jacobian
@@ -59,14 +60,14 @@ def finish(system: System, point: Point) -> Attempt:
             break
         point = system.linearise(found.z, found) if len(basis.sides) else found
         basis = Basis(system, basis.held, point.sides)
-        if strict_residual(point, basis) <= SETTLED:
+        if residual_at(point, basis) <= SETTLED:
             rough = point.scale
             point = system.first_point(_without_noise(system, point, basis, borders).z)
             if np.count_nonzero(point.scale < 1e-6 * rough):
                 # In the scale of its start, a remnant of far larger terms passed for a value.
                 point = system.first_point(_without_noise(system, point, basis, borders).z)
             # Scales that came from the start values may have hidden an error in a tiny variable.
-            if strict_residual(point, basis) <= SETTLED:
+            if residual_at(point, basis) <= SETTLED:
                 return Attempt(point, None if _is_asymptote(system, point, basis) else basis)
             seen.clear()
     return Attempt(start)
@@ -116,7 +117,7 @@ def _without_noise(system: System, point: Point, basis: Basis, borders: Ints) ->
     z = point.z.copy()
     z[:n][noise] = 0
     cleaned = system.linearise(z, point, basis.sides)
-    is_as_good = strict_residual(cleaned, basis) <= NOISE + 2 * strict_residual(point, basis)
+    is_as_good = residual_at(cleaned, basis) <= NOISE + 2 * residual_at(point, basis)
     return cleaned if is_as_good else point
 
 

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from comstat.system.problem import NONE
-from comstat.system.scaling import weigh
 from comstat.system.system import Point, System
 from comstat.tape.arrays import Flags, Floats, Ints, Numbers
 from comstat.tape.kernel import kernel, lean
@@ -86,7 +85,7 @@ class Basis:
 
     def residual(self, point: Point) -> float:
         """The largest miss of an active row, or wrong sign of a slack, as a share of its weight."""
-        return _residual(point.rows, point.weight, self.active, self.sense)
+        return largest_miss(point.rows, point.weight, self.active, self.sense)
 
 
 def relative(point: Point) -> Floats:
@@ -148,7 +147,7 @@ def _snap(z: Floats, held: Ints, lower: Floats, upper: Floats, scale: Floats) ->
 
 @kernel
 @lean
-def _residual(rows: Numbers, weight: Floats, active: Ints, sense: Ints) -> float:
+def largest_miss(rows: Numbers, weight: Floats, active: Ints, sense: Ints) -> float:
     worst = 0.0
     for row in active:
         miss = abs(rows[row]) / weight[row]
@@ -162,17 +161,3 @@ def _residual(rows: Numbers, weight: Floats, active: Ints, sense: Ints) -> float
                 return np.inf
             worst = max(worst, miss)
     return worst
-
-
-def strict_residual(point: Point, basis: Basis, usual: Floats | None = None) -> float:
-    """The residual with each parameter at its own size, where an infinite slope excuses nothing.
-
-    A parameter that passes through 0 keeps its scale, up to the `usual` weights of its path.
-    """
-    system, scale = basis.system, point.scale.copy()
-    scale[system.unknowns : system.inputs] = np.abs(point.z[system.unknowns :])
-    weight = weigh(system.pattern, point.jacobian, scale)
-    if usual is not None:
-        weight = np.maximum(weight, np.fmin(point.weight, usual))
-        weight = np.fmax(weight, 1e-5 * usual * (basis.sense != 0))  # a slack may vanish flatly
-    return _residual(point.rows, weight, basis.active, basis.sense)

@@ -7,6 +7,7 @@ largest size that the variable has had.
 
 import numpy as np
 
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import Floats, Numbers
 from comstat.tape.jacobian import Jacobian, Pattern
 from comstat.tape.kernel import inner, kernel, lean
@@ -16,8 +17,6 @@ TINY = 1e-290
 LEAST_SCALE = 1e-120
 """Below 1e-154 a square underflows, and with it the slope of a quotient such as 1/(1 + eᵘ)."""
 ROUNDS = 60
-SLIGHT = 1e-7
-"""A variable with less than this share of an equation's weight is hardly felt by it."""
 
 
 @kernel
@@ -135,7 +134,7 @@ def generous_scales(pattern: Pattern, jacobian: Jacobian, unknowns: int, scale: 
             for entry in range(row_start[row], row_start[row + 1]):
                 column, slope = entry_column[entry], abs(entries[entry])
                 is_open = column < unknowns and not is_raised[column]
-                if is_open and 0 < slope * scale[column] < SLIGHT * weight[row] < np.inf:
+                if is_open and 0 < slope * scale[column] < TOLERANCE.slight * weight[row] < np.inf:
                     scale[column], is_raised[column] = weight[row] / slope, True
                     count += 1
         if count == before:

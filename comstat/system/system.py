@@ -39,7 +39,10 @@ class Point:
     scale: Floats
     """For each column: z, then the hidden unknowns."""
     peak: Floats
+    """The largest size that each element of z has had."""
     weight: Floats
+    floor: Floats | None = None
+    """The least scale of each element of z, where some are remnants of larger terms."""
 
 
 class System:
@@ -163,27 +166,40 @@ class System:
 
     def linearise(self, z: Numbers, near: Point, sides: Ints | None = None) -> Point:
         """The Point at z, with scales that carry on from a Point near it."""
-        return self.linearise_scaled(z, near.scale.copy(), near.peak.copy(), sides)
+        return self.linearise_scaled(z, near.scale.copy(), near.peak.copy(), sides, near.floor)
 
     def linearise_scaled(
-        self, z: Numbers, scale: Floats, peak: Floats, sides: Ints | None
+        self,
+        z: Numbers,
+        scale: Floats,
+        peak: Floats,
+        sides: Ints | None,
+        floor: Floats | None = None,
     ) -> Point:
         self.linearisations += 1
         code, pattern, value = self.code, self.pattern, self.values(z, sides)
         jacobian = empty_jacobian(pattern, value.dtype)
         weight = _linearise(code, pattern, jacobian, self.unknowns, scale, peak)
-        self._focus = Point(z, self._sides(), value[pattern.roots], jacobian, scale, peak, weight)
+        if floor is not None:
+            np.maximum(scale[: self.inputs], floor, out=scale[: self.inputs])
+            weight = scaling.weigh(pattern, jacobian, scale)
+        rows = value[pattern.roots]
+        self._focus = Point(z, self._sides(), rows, jacobian, scale, peak, weight, floor)
         return self._focus
 
     def first_point(self, z: Numbers, parameter_scale: Floats | None = None) -> Point:
-        """The Point at z, with scales from nothing but z and the equations.
+        """The Point at z, with scales from nothing but z and the equations."""
+        known = self._focus if self._focus and self._focus.z is z else None
+        known = known or self.linearise_scaled(z, np.ones(self.size), np.ones(self.inputs), None)
+        self._focus = self.rescaled(known, parameter_scale)
+        return self._focus
+
+    def rescaled(self, point: Point, parameter_scale: Floats | None = None) -> Point:
+        """The same Point, with scales that forget how it was reached.
 
         A parameter's scale is the larger of its size and its least scale, which is given.
         """
-        n = self.unknowns
-        known = self._focus if self._focus and self._focus.z is z else None
-        known = known or self.linearise_scaled(z, np.ones(self.size), np.ones(self.inputs), None)
-        rows, jacobian, sides, scale = known.rows, known.jacobian, known.sides, np.zeros(self.size)
+        n, z, jacobian, scale = self.unknowns, point.z, point.jacobian, np.zeros(self.size)
         scale[: self.inputs] = np.abs(z)
         least = scale[n : self.inputs] if parameter_scale is None else parameter_scale
         least = np.where(least > 0, least, 1.0)
@@ -197,8 +213,7 @@ class System:
         np.maximum(scale[:n], scaling.LEAST_SCALE, out=scale[:n])
         peak = np.concatenate([scale[:n], least])
         weight = scaling.weigh(self.pattern, jacobian, scale)
-        self._focus = Point(z, sides, rows, jacobian, scale, peak, weight)
-        return self._focus
+        return Point(z, point.sides, point.rows, jacobian, scale, peak, weight)
 
     def _sides(self) -> Ints:
         """Of the kinks, at the point last evaluated."""

@@ -210,7 +210,7 @@ def _fingerprint(source: Callable[..., Any]) -> str:
         names = function.__code__.co_names
         for name in names:
             used = function.__globals__.get(name)
-            if isinstance(used, int | float):
+            if isinstance(used, int | float | tuple):
                 parts.add(f"{name}={used}".encode())
             is_ours = isinstance(used, ModuleType) and used.__name__.startswith("comstat")
             for called in [getattr(used, other, None) for other in names] if is_ours else [used]:

@@ -17,7 +17,8 @@ from comstat.path.stepping.guards import first_event
 from comstat.path.stepping.stepper import Advance, Stretch
 from comstat.path.stepping.taylor import TaylorStepper
 from comstat.solve.correct import distance, settle
-from comstat.system.basis import Basis, strict_residual
+from comstat.system.basis import Basis
+from comstat.system.residual import residual_at
 from comstat.system.system import Point, System
 from comstat.tape.arrays import Floats
 
@@ -119,7 +120,7 @@ def _land(system: System, centre: Point, basis: Basis, move: Floats, column: int
     start = system.linearise(basis.snapped(guess, 0 * centre.scale), centre, basis.sides)
     border = np.array([system.first_coordinate + column])
     point = settle(system, start, basis, border, guess[column : column + 1], 40, 0.0)
-    if point is None or strict_residual(point, basis) > 1e-13:
+    if point is None or residual_at(point, basis) > 1e-13:
         return None
     return point if distance(centre, point.z) <= max(30 * np.abs(move).max(), 1e-3) else None
 

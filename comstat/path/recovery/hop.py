@@ -12,7 +12,8 @@ import numpy as np
 from comstat.path.curve.path import Path
 from comstat.path.stepping.frame import Frame, first_frame
 from comstat.solve.correct import distance, settle
-from comstat.system.basis import TIE, Basis, relative, strict_residual
+from comstat.system.basis import TIE, Basis, relative
+from comstat.system.residual import residual_at
 from comstat.system.system import Point, System
 from comstat.tape.arrays import Floats
 
@@ -68,18 +69,18 @@ def corner_within(path: Path, origin: Point, old: Basis, point: Point, new: Basi
 
     With u = 1/(1 + x^0.2), x is 1e-20 while u is still 1e-4 from its value at the corner.
     """
-    system, usual = path.system, path.first.weight
+    system = path.system
     if old.key == new.key:
         return None
     start = system.linearise(new.snapped(origin.z.copy(), origin.scale), point, new.sides)
-    if strict_residual(start, new, usual) <= TIE:
+    if residual_at(start, new) <= TIE:
         return None
     low, high = sorted((origin.z[-1], point.z[-1]))
     slack = path.resolution(low) / 10
     for row in np.flatnonzero((new.sense != 0) & (new.sense != old.sense))[:4]:
         found = settle(system, point, new, np.array([row]), np.zeros(1))
         is_between = found and low - slack <= found.z[-1] <= high + slack
-        if found and is_between and strict_residual(found, new, usual) <= TIE:
+        if found and is_between and residual_at(found, new) <= TIE:
             is_near = distance(replace(origin, scale=_sizes(origin)), found.z) <= FARTHEST
             return found if is_near else None
     return None
@@ -139,7 +140,7 @@ def _land(
     misses, terms = np.abs(point.rows[basis.active]), point.jacobian.magnitude[basis.active]
     if (misses > np.maximum(1e-13 * terms, 1e-13 * usual[basis.active])).any():
         return None
-    return (point, basis) if strict_residual(point, basis, usual) <= 1e-13 else None
+    return (point, basis) if residual_at(point, basis) <= 1e-13 else None
 
 
 def _sizes(point: Point) -> Floats:

@@ -1,4 +1,4 @@
-"""The sizes of variables that are only slightly off zero at a solution."""
+"""Scales for *remnants*: values that are small differences of large terms, like a zero deficit."""
 
 from dataclasses import replace
 
@@ -8,26 +8,38 @@ from comstat.linear.lu import solve
 from comstat.system import scaling
 from comstat.system.basis import Basis
 from comstat.system.system import Point, System
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import Flags, Floats, Ints
 from comstat.tape.jacobian import Pattern
 from comstat.tape.kernel import kernel, lean
 
-RAISED = 1e-4
-"""A value that is slight beside its natural size, as just beside a corner, is no scale: the
-parameter would seem to stand still. This share of the natural size replaces it."""
+STRAIGHT = 1e-2
+"""The share of a row's weight by which its slopes may change over a floor."""
 
 
 def with_usable_scales(system: System, point: Point) -> Point:
-    """The same Point, with a larger scale for each variable that is only slightly off zero."""
-    n, scale, peak = system.unknowns, point.scale.copy(), point.peak.copy()
-    natural = natural_sizes(system, point)
-    slight = scale[:n] < scaling.SLIGHT * natural
-    if not np.count_nonzero(slight):
+    """The same Point, with a floor under the scale of each variable that is a remnant.
+
+    Its own value would be no scale: rounding error would seem large, and the parameter still.
+    """
+    floor = floors(system, point)
+    if not np.count_nonzero(floor):
         return point
-    raised = np.where(slight, np.minimum(RAISED * natural, (system.upper - system.lower) / 2), 0.0)
-    scale[:n] = peak[:n] = np.maximum(scale[:n], raised * _is_linear(system, point, raised))
+    scale = point.scale.copy()
+    np.maximum(scale[: system.inputs], floor, out=scale[: system.inputs])
+    floor = floor if point.floor is None else np.maximum(floor, point.floor)
     weight = scaling.weigh(system.pattern, point.jacobian, scale)
-    return replace(point, scale=scale, peak=peak, weight=weight)
+    peak = np.maximum(point.peak, floor)
+    return replace(point, scale=scale, peak=peak, weight=weight, floor=floor)
+
+
+def floors(system: System, point: Point) -> Floats:
+    """A least scale for each element of z, or 0. None has one over which an equation bends."""
+    n, natural = system.unknowns, natural_sizes(system, point)
+    floor = np.minimum(TOLERANCE.floor * natural, (system.upper - system.lower) / 2)
+    floor = np.pad(floor * (point.scale[:n] < TOLERANCE.slight * natural), (0, len(system.moving)))
+    floor *= floor > np.abs(point.z)
+    return floor * _is_linear(system, point, floor) if np.count_nonzero(floor) else floor
 
 
 def natural_sizes(system: System, point: Point) -> Floats:
@@ -77,11 +89,13 @@ def _feel_their_own(
 
 
 def _is_linear(system: System, point: Point, moves: Floats) -> Flags:
-    """Whether each variable's slopes stay as they are over a move away from zero."""
-    n, pattern, z = system.unknowns, system.pattern, point.z.copy()
-    z[:n] += np.sign(z[:n]) * moves
-    change = np.abs(system.linearise(z, point).jacobian.entries - point.jacobian.entries)
-    weight = np.repeat(point.weight, system.factoriser.columns.row_length)
-    effect = change * np.pad(moves, (0, system.size - n))[pattern.entry_column] / weight
-    bends = pattern.entry_column[~(effect <= RAISED / 10)]
-    return ~np.isin(np.arange(n), bends)
+    """Whether the slopes of each element of z stay as they are over a move away from zero."""
+    pattern, scale = system.pattern, point.scale.copy()
+    scale[: system.inputs] = np.maximum(scale[: system.inputs], moves)
+    moved = system.linearise(point.z + np.sign(point.z) * moves, point, point.sides)
+    change = np.abs(moved.jacobian.entries - point.jacobian.entries)
+    weight = scaling.weigh(pattern, moved.jacobian, scale)
+    weight = np.repeat(weight, system.factoriser.columns.row_length)
+    effect = change * np.pad(moves, (0, pattern.hidden))[pattern.entry_column] / weight
+    bends = pattern.entry_column[~(effect <= STRAIGHT)]
+    return ~np.isin(np.arange(system.inputs), bends)
