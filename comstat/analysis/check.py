@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from comstat.analysis.leaks import Leaks, find_leaks
 from comstat.analysis.response import Response
 from comstat.errors import listing, quietly
 from comstat.linear.factoring import skipped
@@ -185,19 +186,46 @@ def _determinacy(system: System, point: Point, basis: Basis) -> Finding:
         return Finding("numeraire", nominal, message, False)
     cause = f" The equation {listing(redundant)} follows from the others." if redundant else ""
     # With a numeraire in place, a face of solutions is a trait of the economy, not a slip.
-    is_natural = bool((len(problem.walras) or not redundant) and system.switches.any())
+    # So is one where more inequalities bind than are needed, as at a capacity of zero.
+    is_natural = bool(system.switches.any()) and (
+        bool(len(problem.walras)) or not redundant or _has_independent_equalities(system, point)
+    )
     message = f"The solution is not unique in {listing(names, 12)}.{cause}"
     return Finding("uniqueness", names, message, is_natural)
+
+
+def _has_independent_equalities(system: System, point: Point) -> bool:
+    rows = np.where(system.switches, NONE, np.arange(system.unknowns))
+    leftover = skipped(system.factor(system.matrix(point, rows)))[1]
+    return len(leftover) == int(system.switches.sum())
 
 
 def _nominal(system: System, point: Point, basis: Basis, loose: Flags) -> list[str]:
     """The variables that can be doubled together, and still solve the model."""
     for chosen in (loose, _proportional(system, point, basis)):
-        z = np.where(chosen, 2 * point.z, point.z)
-        doubled = system.linearise(z, point)
-        if (z != point.z).any() and Basis.nearest(system, doubled).residual(doubled) <= 1e-9:
+        doubled = system.linearise(np.where(chosen, 2 * point.z, point.z), point)
+        solves = Basis.nearest(system, doubled).residual(doubled) <= 1e-9
+        if solves and _are_a_price_level(system, point, chosen):
             return system.problem.variables.named(np.flatnonzero(chosen))
     return []
+
+
+def _are_a_price_level(system: System, point: Point, chosen: Flags) -> bool:
+    """Whether no equation limits their level, while one that must hold fixes their ratios.
+
+    The rent of a plant with no capacity can be doubled too, but is only in slack conditions.
+    """
+    n = system.unknowns
+    room = np.minimum(point.z - system.lower, system.upper - point.z)
+    must_hold = ~system.switches | (room > 1e-9 * point.scale[:n])
+    side = np.where(point.z - system.lower <= system.upper - point.z, 1, -1)
+
+    def breaks(factors: Any) -> Flags:
+        rows = relative(system.linearise(np.where(chosen, factors, 1) * point.z, point))[:n]
+        return np.asarray(~(np.where(must_hold, np.abs(rows), -side * rows) <= 1e-9))
+
+    uneven = np.random.default_rng(0).uniform(1, 2, n)
+    return not breaks(1024).any() and bool(breaks(uneven)[must_hold].any())
 
 
 def _proportional(system: System, point: Point, basis: Basis) -> Flags:
@@ -217,13 +245,44 @@ def _dropped(system: System, attempt: Attempt) -> Iterator[Finding]:
     problem, z = system.problem, attempt.point.z
     residuals = system.values(z)[system.program.outputs[system.output_count :]]
     failures = walras.broken(system, z)
+    leaks = find_leaks(system, attempt) if len(problem.walras) and not failures else Leaks()
     for position, name in enumerate(problem.dropped.names):
         size = f"its residual is {residuals[position]:.3g}"
         if name in failures:
             yield Finding("walras", [name], walras.complaint({name: failures[name]}), False)
         elif position in problem.walras:
-            message = f"{name}, dropped for the numeraire, still holds: {size}."
-            yield Finding("walras", [name], message, True)
+            holds = f"{name}, dropped for the numeraire, still holds: {size}."
+            yield Finding("walras", [name], holds + _elsewhere(leaks), not leaks.faults)
         else:
             message = f"{name} was dropped for a fixed variable; {size}."
             yield Finding("dropped", [name], message, True)
+    yield from _restrictions(leaks)
+
+
+def _elsewhere(leaks: Leaks) -> str:
+    if leaks.faults:
+        return (
+            f" But that depends on the present value of {listing(leaks.faults)}: is there a term "
+            f"that leaves it out, or has a number in its place? {leaks.witness}"
+        )
+    if not leaks.tried or leaks.zeros or leaks.tied:
+        return ""
+    proviso = f", if the shares or transfers in {listing(leaks.shares)} keep their sums"
+    return f" It holds at the other parameter values that were tried{proviso * bool(leaks.shares)}."
+
+
+def _restrictions(leaks: Leaks) -> Iterator[Finding]:
+    """Notes and no faults: the model may never be meant for other values."""
+    if leaks.zeros:
+        message = (
+            f"Walras' law breaks when {listing(leaks.zeros)} moves from 0. If that is a tax, a "
+            "subsidy or a margin, look for revenue that nobody gets or a cost that nobody pays."
+        )
+        yield Finding("restriction", leaks.zeros, message, True)
+    if leaks.tied:
+        message = (
+            f"Walras' law breaks at some other values of {listing(leaks.tied)}. That is as it "
+            "should be if an identity ties them, as it does calibrated data; then move them "
+            "together. If not, look for a term that has the wrong one, or none."
+        )
+        yield Finding("restriction", leaks.tied, message, True)

@@ -9,7 +9,7 @@ from comstat.results.base import Result, heading
 
 PROPERTIES = {"gross_substitutes"}
 """A sound model may lack these, so the check as a whole passes without them."""
-NOTES = {"signs", "undefined_output", "unused_parameter"}
+NOTES = {"restriction", "signs", "undefined_output", "unused_parameter"}
 """These pass, but are often slips."""
 
 
@@ -25,7 +25,7 @@ class Check(Result):
         self.passed = not failed
         """Whether the model has no fault."""
         self.status = "completed" if self.passed else "failed"
-        notes = [finding.kind.replace("_", " ") for finding in findings if finding.kind in NOTES]
+        notes = dict.fromkeys(f.kind.replace("_", " ") for f in findings if f.kind in NOTES)
         aside = f", but read the note on {listing(notes)}" if notes else ""
         self.message = (
             f"Checks failed: {listing(failed)}." if failed else f"No faults found{aside}."

@@ -1,5 +1,6 @@
 """What `check` finds, and the warnings that `solve` and `trace` give for the same faults."""
 
+import numpy as np
 import pytest
 
 import comstat as cs
@@ -205,3 +206,50 @@ def test_an_equality_that_should_give_way_is_pointed_out():
     model.equation("euler", 1 / (1 + x) ** 2 - 2 / (0.1 + x) ** 2 == 0, complements=x)
     with pytest.raises(cs.SolveError, match="inequality"):
         model.solve()
+
+
+def dispatch(limit, load, cost=(0, 20, 50), size=None):
+    """Least-cost dispatch, with a battery if it has a size. The costs fix the price level."""
+    model = cs.Model()
+    limit, hours = model.parameter("limit", np.array(limit, float)), range(len(load))
+    index = (range(len(cost)), hours)
+    make, rent = (model.variable(name, lower=0, index=index) for name in ("make", "rent"))
+    price, net = model.variable("price", index=hours), 0
+    model.equation("running", np.array(cost)[:, None] + rent >= price, complements=make)
+    model.equation("capacity", make <= limit, complements=rent)
+    if size is not None:
+        names = ("fill", "draw", "level", "room")
+        fill, draw, level, room = (model.variable(name, lower=0, index=hours) for name in names)
+        worth, net = model.variable("worth", index=hours), draw - fill
+        change = np.eye(len(load)) - np.roll(np.eye(len(load)), 1, axis=0)
+        model.equation("filling", price >= 0.9 * worth, complements=fill)
+        model.equation("drawing", worth >= price, complements=draw)
+        model.equation("holding", room + change.T @ worth, complements=level)
+        model.equation("full", level <= size, complements=room)
+        model.equation("stock", change @ level == 0.9 * fill - draw)
+    model.equation("balance", make.sum(0) + net == np.array(load))
+    return model
+
+
+@pytest.mark.parametrize("size", [None, 0, 30, 400])
+@pytest.mark.parametrize("load", [[110, 90, 90, 40], [50, 90, 0, 0], [180, 220, 90, 50]])
+def test_rents_that_can_grow_without_limit_need_no_numeraire(size, load):
+    check = dispatch([[0, 220, 240, 0], [50] * 4, [130] * 4], load, size=size).check()
+    assert failures(check) == {}
+    assert "rent[0,0]" in of_kind(check, "uniqueness").names
+
+
+def test_a_missing_numeraire_is_found_beside_such_a_rent():
+    model = economy(numeraire=False)
+    make, rent = (model.variable(name, start=0.5, lower=0) for name in ("make", "rent"))
+    model.equation("running", 1 + rent >= 2, complements=make)
+    model.equation("capacity", make <= 0, complements=rent)
+    assert failures(model.check())["numeraire"][:4] == NOMINAL
+
+
+@pytest.mark.parametrize(
+    "case", ["closed-economy", "ces-economy", "many-countries", "regional-economy"]
+)
+def test_a_bundled_case_needs_its_numeraire(case, monkeypatch):
+    monkeypatch.setattr(cs.Model, "numeraire", lambda *_: None)
+    assert "numeraire" in failures(cs.load(case).check())
