@@ -11,7 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from comstat.analysis.maps.plane import INSET, Line, Plane
+from comstat.analysis.maps import edges
+from comstat.analysis.maps.plane import INSET, Line, Plane, margin
 from comstat.analysis.maps.strands import Site, State, Strand, strands_from
 from comstat.path.branches.following import follow_branches
 from comstat.path.curve.pieces import Place
@@ -73,12 +74,15 @@ class Net:
         self._crossings: dict[tuple[int, float, float], list[Passage]] = defaultdict(list)
         """By the line's direction and level, and the place on it."""
         self._pending: deque[tuple[Line, float, Passage]] = deque()
+        self._unexplored: deque[tuple[Line, Strand]] = deque()
+        """The strands along the edges from which these have yet to be crossed."""
+        self._joins_on_edge = False
 
     @property
     def is_plain(self) -> bool:
         """Whether there is one solution everywhere."""
         paths = [strand.path for strands in self.strands.values() for strand in strands]
-        return all(
+        return not self._joins_on_edge and all(
             path.status == "completed" and not {"fold", "branch"} & {m.kind for m in path.marks}
             for path in paths
         )
@@ -111,7 +115,10 @@ class Net:
     def crossings(self) -> Iterator[Sample]:
         for up in self.levels[1]:
             for across in self.levels[0]:
-                yield Sample(np.array([across, up]), self._crossings[0, up, across], True)
+                spot = np.array([across, up])
+                # Sheets that meet on the edge may be too close there to be counted apart.
+                is_whole = not (self._joins_on_edge and margin(spot) < 2 * INSET)
+                yield Sample(spot, self._crossings[0, up, across], is_whole)
 
     def samples(self) -> Iterator[Sample]:
         """At every crossing, and between any two places where something happens on a line."""
@@ -132,12 +139,36 @@ class Net:
         return found
 
     def _close(self) -> None:
-        while self._pending:
+        while self._pending or self._unexplored:
+            if not self._pending:
+                self._cross_edges(*self._unexplored.popleft())
+                continue
             line, t, passage = self._pending.popleft()
             known = self._crossings[line.along, line.level, t]
             if not any(map(passage.is_same, known)):
                 known.append(passage)
                 self._trace(line, t, passage.strand.site(passage.place))
+
+    def _cross_edges(self, line: Line, strand: Strand) -> None:
+        path = strand.path
+        if path.status in ("completed", "returned"):
+            self._take_in(line, edges.ways_back(path.system, line, strand.site(path.last)))
+        for place in edges.places_to_cross(strand):
+            site = strand.site(place)
+            across = Line(1 - line.along, float(site.spot[line.along]))
+            if back := edges.ways_back(self.plane.along(across, line.level), across, site):
+                self.add_lines(site.spot, (across.along,))
+                self._take_in(across, back)
+
+    def _take_in(self, line: Line, strands: list[Strand]) -> None:
+        """Trace the line from each solution on these strands that it does not have yet."""
+        for strand in strands:
+            depths = np.array(edges.DEPTHS)
+            values = 1 - depths if strand.path.first.z[-1] > 0.5 else depths
+            for passage, index in _passages(strand, values):
+                if not any(map(passage.is_same, self._solutions(line, values[[index]])[0])):
+                    self._joins_on_edge = True
+                    self._trace(line, float(values[index]), strand.site(passage.place))
 
     def _trace(self, line: Line, t: float, site: Site) -> None:
         for strand in strands_from(self.plane, line, site, t):
@@ -147,6 +178,8 @@ class Net:
                 raise KeyboardInterrupt
             for part in [strand, *(Strand(line, branch) for branch in branches)]:
                 self.strands[line].append(part)
+                if line.level in (INSET, 1 - INSET):
+                    self._unexplored.append((line, part))
                 self._note_crossings(line, part, self.levels[line.along])
                 self._on_strand(part)
 

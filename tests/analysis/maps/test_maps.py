@@ -428,3 +428,37 @@ def test_the_largest_of_three_has_three_regions_in_any_order(order):
     assert [event.at for event in model.trace("a", 3).events] == pytest.approx([2])
     regions = model.map(("a", 0, 3), ("b", 0, 3)).to_dict()["regions"]
     assert sorted(r["share"] for r in regions) == pytest.approx([5 / 18, 5 / 18, 4 / 9], abs=1e-5)
+
+
+JOINED = {
+    "fold": (lambda x, a, b: x**2 - a, 2),
+    "fold on the far edge": (lambda x, a, b: x**2 - (1 - b) * (1 + a), 2),
+    "crossing": (lambda x, a, b: x * (x - a * (1 + b)), 2),
+    "pitchfork": (lambda x, a, b: x**3 - a * x, 3),
+    "kink": (lambda x, a, b: abs(x) - b, 2),
+    "at a corner of the rectangle": (lambda x, a, b: x**2 - a - 30 * b, 2),
+    "fold that touches": (lambda x, a, b: x**2 - a - (b - 0.5) ** 2, 2),
+    "kink that touches": (lambda x, a, b: abs(x) - a - abs(b - 0.5), 2),
+    "fold outside": (lambda x, a, b: x**2 - a - 1e-4, 1),
+    "domain": (lambda x, a, b: x - cs.sqrt(a) - cs.log(1 - b), 1),
+    "pole": (lambda x, a, b: a * x - 1, 1),
+}
+
+
+@pytest.mark.parametrize("start", [0.5, 0.01])
+@pytest.mark.parametrize("name", JOINED)
+def test_sheets_that_join_on_the_edge_are_counted(name, start):
+    function, count = JOINED[name]
+    assert list(by_count(mapped(one_equation(function, start), UNIT))) == [count]
+
+
+def test_a_sheet_that_joins_at_a_bound_on_the_edge_brings_its_own_boundaries():
+    # x = 0 is one solution, and x = a another, on which y leaves its bound at a = b.
+    model = cs.Model()
+    a, b = model.parameter("a", 0.3), model.parameter("b", 0.4)
+    x, y = model.variable("x", 0, lower=0), model.variable("y", 0, lower=0)
+    model.equation("e", a - x, complements=x)
+    model.equation("f", y - x + b, complements=y)
+    result = mapped(model, UNIT)
+    assert list(by_count(result)) == [2]
+    assert [region.share for region in result.regions] == pytest.approx([0.5, 0.5], abs=1e-5)
