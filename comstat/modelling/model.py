@@ -18,6 +18,7 @@ from comstat.results.trace import Trace
 from comstat.results.traced import Layout
 from comstat.run import solving, tracing
 from comstat.run.state import state_of
+from comstat.system.limits import with_watched_limits
 from comstat.system.problem import Problem
 
 if TYPE_CHECKING:
@@ -180,6 +181,7 @@ class Model:
         stepping = tracing.Stepping(method, step, max_steps, branches, progress)
         starting = solving.Starting(by_name(start), solver, "adjoint" if step else method)
         digits = _checked_digits(digits)
+        problem = with_watched_limits(problem, targets)
         run = tracing.trace(problem, settings, targets, starting, stepping, together)
         return _finished(run, digits, questions, layout)
 

@@ -23,6 +23,7 @@ from comstat.results.base import Names, Result, heading
 from comstat.results.map_wording import MapWording
 from comstat.run.solving import Starting
 from comstat.run.state import names_on_bounds
+from comstat.system.limits import with_watched_limits
 from comstat.system.problem import Problem
 from comstat.system.system import System
 
@@ -230,6 +231,7 @@ def run_map(
         at = dict.fromkeys(across.nodes.tolist(), x_end) | dict.fromkeys(up.nodes.tolist(), y_end)
         problem.require_limits(settings | at)
     moving = {*across.nodes.tolist(), *up.nodes.tolist()}
+    problem = with_watched_limits(problem, moving)
     settings = {node: value for node, value in settings.items() if node not in moving}
     survey = Survey(Plane(problem.at(settings), (across, up)), lines, progress or (lambda _: None))
     how, corner = Starting(start or {}, solver), np.array([corner_x, corner_y])

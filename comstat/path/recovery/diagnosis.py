@@ -16,6 +16,10 @@ from comstat.tape.sweeps import ESSENTIAL
 def at_bound(system: System, basis: Basis, row: int) -> Ending:
     variable = system.bounded[row - system.unknowns]
     name = system.problem.variables.names[variable]
+    if name in system.problem.limits.names:
+        return Ending(
+            "domain", f"the target reaches the {name}. A swapped variable keeps its bounds."
+        )
     if system.switches[variable]:
         return Ending("domain", f"the bounds of {name} cross, so it can have no value. Check them.")
     side = "lower" if system.lower_row[variable] == row else "upper"

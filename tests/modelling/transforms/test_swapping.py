@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
@@ -101,3 +102,56 @@ def test_an_unknown_bound_of_a_domain_still_holds():
     model.output("total", x + top)
     path = model.swapped("top", "total").trace("total", 3)
     assert (path.status, path.table(2)["total"][-1]) == ("domain", pytest.approx(4))
+
+
+def dipping(capacity=lambda t: 2 + 2 * t**2):
+    """The target is q = 3, and the capacity is below that for |t| < √½."""
+    model = cs.Model()
+    cost, t = model.parameter("cost", 7), model.parameter("t", -1)
+    model.equation("supply", cost + (q := model.variable("q", 1, 0, capacity(t))) - 10, q)
+    return model.swapped("cost", "q")
+
+
+@pytest.mark.parametrize("method", ["taylor", "adjoint"])
+@pytest.mark.parametrize(
+    ("capacity", "at"),
+    [
+        (lambda t: 2 + 2 * t**2, -(0.5**0.5)),
+        (lambda t: 3 - 1e-4 + t * t, -0.01),
+        (lambda t: 2 + 4 * abs(t), -0.25),
+        (lambda t: 5 - 3 * cs.cos(t), -np.arccos(2 / 3)),
+    ],
+)
+def test_a_path_stops_where_a_target_meets_its_bound(capacity, at, method):
+    path = dipping(capacity).trace("t", 1, method=method, derivatives=True, determinant=True)
+    assert path.status == "domain" and "reaches the upper bound of q" in path.message
+    columns = path.to_dict()["columns"]
+    assert columns["t"][-1] == pytest.approx(at) and columns["cost"][-1] == pytest.approx(7)
+    assert list(path.at(-1)) == ["q", "cost"]
+
+
+@pytest.mark.parametrize("least", [3, 3.5])
+def test_a_curved_bound_that_holds_does_not_stop_the_path(least):
+    path = dipping(lambda t: least + t**2).trace({"t": 1, "q": 3}, signs=True, decompose=True)
+    assert (path.status, path.events, path.warnings) == ("completed", [], [])
+
+
+def test_a_target_that_moves_along_its_bound():
+    model = dipping(lambda t: 3 * cs.exp(t + 1) / cs.exp(t + 1))
+    assert model.trace("t", 1).status == "completed"
+
+
+def test_a_map_ends_where_a_target_meets_its_bound():
+    result = dipping().map(("t", -1, 1), ("q", 1, 3), lines=4)
+    assert result.status == "completed"
+    ((kind, name, points),) = ((b.kind, b.name, b.points) for b in result.boundaries)
+    t, q = np.transpose(points)
+    assert (kind, name) == ("domain", "upper bound of q") and q == pytest.approx(2 + 2 * t**2)
+    # The parabola cuts off 2/3 of a box of √2 by 1.
+    assert result.at(0, 2.9).solutions == 0
+    assert result.at(0, 2.9).share == pytest.approx(2**0.5 * 2 / 3 / 4, abs=1e-5)
+
+
+def test_a_draw_fails_if_its_target_meets_a_bound_on_the_way():
+    table = dipping().sensitivity("t", 1, draw={"q": "uniform:1:3"}, draws=8).table()
+    assert table["status"] == ["domain" if q > 2 else "completed" for q in table["q"]]
