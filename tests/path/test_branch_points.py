@@ -68,3 +68,13 @@ def test_the_arms_of_a_pitchfork_begin_with_no_fold(end):
     assert len(arms) >= 2
     for arm in arms[:2]:
         assert [e.kind for e in arm.events if abs(e.at - at_break) < 1e-5] == ["branch"]
+
+
+@pytest.mark.parametrize("power", [1, 2])
+def test_a_branch_on_which_a_variable_is_zero_is_found_both_ways(power):
+    model = cs.Model()
+    a, x = model.parameter("a", 0.5), model.variable("x", 0.7)
+    model.equation("e", x * (x**power - a) == 0)
+    ends = [branch.table(2) for branch in model.trace("a", -0.5, branches=True).branches]
+    assert sorted(end["a"][-1] > 0 for end in ends) == [False, True]
+    assert all(abs(end["x"][-1]) < 1e-12 for end in ends)
