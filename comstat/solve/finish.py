@@ -12,11 +12,15 @@ from comstat.system.sizes import natural_sizes, with_usable_scales
 from comstat.system.system import RANK_TOLERANCE, Point, System
 from comstat.tape.arrays import EPSILON, Floats, Ints
 from comstat.tape.jacobian import Jacobian
+from comstat.tape.primitives import EXP
+from comstat.tape.sweeps import ESSENTIAL
 
 ROUNDS = 8
 NOISE = 1e-13
 FAR = 1e4
 """Variables that grow this much may have run off along a ray."""
+FAINT = 1e20 * scaling.LEAST_SCALE
+"""Terms below this are near the floor under all weights, which would excuse any miss."""
 
 
 @dataclass
@@ -68,7 +72,8 @@ def finish(system: System, point: Point) -> Attempt:
                 point = system.first_point(_without_noise(system, point, basis, borders).z)
             # Scales that came from the start values may have hidden an error in a tiny variable.
             if residual_at(point, basis) <= SETTLED:
-                return Attempt(point, None if _is_asymptote(system, point, basis) else basis)
+                is_false = _has_faded(system, point, basis) or _is_asymptote(system, point, basis)
+                return Attempt(point, None if is_false else basis)
             seen.clear()
     return Attempt(start)
 
@@ -82,9 +87,8 @@ def unless_run_off(system: System, start: Floats, attempt: Attempt) -> Attempt:
     growth = np.abs(attempt.point.z) / sizes
     if attempt.basis is None or (most := growth.max()) < FAR:
         return attempt
-    rows = attempt.basis.bordered(*range(system.first_coordinate + n, system.first_kink))
     tolerance = max(RANK_TOLERANCE, 1e3 * attempt.basis.residual(attempt.point))
-    if system.factor(system.matrix(attempt.point, rows), tolerance).is_regular:
+    if _is_regular(system, attempt.point, attempt.basis, tolerance):
         return attempt
     is_far, steps = growth > max(most / FAR, 10), attempt.iterations
     while most >= FAR:
@@ -119,6 +123,41 @@ def _without_noise(system: System, point: Point, basis: Basis, borders: Ints) ->
     cleaned = system.linearise(z, point, basis.sides)
     is_as_good = residual_at(cleaned, basis) <= NOISE + 2 * residual_at(point, basis)
     return cleaned if is_as_good else point
+
+
+def _has_faded(system: System, point: Point, basis: Basis) -> bool:
+    """Whether an equation seems to hold only because all its terms have faded away.
+
+    So does a firm's condition at a price that leaves it a logit share of 1e-200, or of exactly 0.
+    The tail of a decaying response is as small, but its equations hold with the tail set to 0.
+    """
+    n = system.unknowns
+    is_faint = point.jacobian.magnitude[:n] < FAINT
+    if not np.count_nonzero(is_faint):
+        return False
+    rows = point.rows[:n]
+    wrong = np.where(basis.held == 0, np.abs(rows), basis.held * rows)
+    misses = is_faint & (wrong > SETTLED * point.jacobian.magnitude[:n])
+    if _has_faint_exponential(system, point):
+        return bool(misses.any()) or not _is_regular(system, point, basis, RANK_TOLERANCE)
+    if not np.count_nonzero(misses):
+        return False
+    z = point.z.copy()
+    z[:n][np.abs(z[:n]) < FAINT**0.5] = 0
+    return bool(system.values(z, basis.sides)[system.pattern.roots[:n]][misses].any())
+
+
+def _has_faint_exponential(system: System, point: Point) -> bool:
+    """Whether an exponential that the equations use, or its reciprocal, is faint."""
+    system.focus(point)
+    code = system.code
+    powers = np.abs(code.value[code.left[(code.op == EXP) & (code.need == ESSENTIAL)]])
+    return bool(((powers > -np.log(FAINT)) & (powers < np.inf)).any())
+
+
+def _is_regular(system: System, point: Point, basis: Basis, tolerance: float) -> bool:
+    rows = basis.bordered(*range(system.first_coordinate + system.unknowns, system.first_kink))
+    return system.factor(system.matrix(point, rows), tolerance).is_regular
 
 
 def _is_asymptote(system: System, point: Point, basis: Basis) -> bool:

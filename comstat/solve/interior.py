@@ -15,6 +15,8 @@ from comstat.tape.arrays import Floats
 MOST_ITERATIONS = 250
 TO_BOUNDARY = 0.99
 MOST_RESTARTS = 4
+PATIENCE = 60
+"""Iterations in which the error must halve. Spreading out may set it back for some thirty."""
 
 
 @np.errstate(all="ignore")
@@ -22,9 +24,12 @@ def interior(system: System, z: Floats) -> Attempt:
     if not system.switches[system.bounded].any():
         return newton(system, z)
     state = _State(system, z)
+    least, halved_at = np.inf, 0
     for iteration in range(MOST_ITERATIONS):
-        if not state.advance():
+        if iteration > halved_at + PATIENCE or not state.advance():
             break
+        if state.error() < least / 2:
+            least, halved_at = state.error(), iteration
         if state.error() < state.next_try:
             state.next_try = state.error() / 100
             attempt = finish(system, state.point)

@@ -24,11 +24,13 @@ PATIENCE = 12
 @np.errstate(all="ignore")
 def newton(system: System, z: Floats, most_iterations: int = MOST_ITERATIONS) -> Attempt:
     point = closest = system.first_point(z)
-    least, damped = np.inf, 0
+    n, least, damped = system.unknowns, np.inf, 0
     for iteration in range(most_iterations):
         misses, coefficients = _conditions(system, point.rows, point.weight)
         largest = float(np.abs(misses).max())
-        if not largest < np.inf or not np.isfinite(point.weight[: system.unknowns]).all():
+        # An infinite slack, as of a market that is closed, has no weight and needs none.
+        is_weighed = np.isfinite(point.weight[:n]) | np.isinf(point.rows[:n])
+        if not largest < np.inf or not is_weighed.all():
             break
         if largest < least:
             closest, least = point, largest
@@ -153,7 +155,8 @@ def _fischer(
     """Each slot's miss, and the coefficient of each equation and gap in its derivative."""
     misses, coefficients = np.empty(len(switches)), np.zeros(count)
     for i in range(len(switches)):
-        miss, by_equation, by_upper = rows[i] / weight[i], 1.0, 0.0
+        miss = rows[i] if abs(rows[i]) == np.inf else rows[i] / weight[i]
+        by_equation, by_upper = 1.0, 0.0
         lower, upper = lower_row[i], upper_row[i]
         if switches[i] and upper != NONE:
             miss, by_upper, by_equation = _phi(rows[upper] / weight[upper], -miss)

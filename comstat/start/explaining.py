@@ -18,7 +18,9 @@ def explain(system: System, attempt: Attempt) -> str:
 def _reason(system: System, point: Point) -> str:
     if fault := at_pole(system, point.z):
         return fault
-    if fault := undefined(system, point.z):
+    # An exponential may overflow in an equation that still has a value.
+    has_values = np.isfinite(point.rows[: system.unknowns]).all()
+    if not has_values and (fault := undefined(system, point.z)):
         return f"{fault} is undefined at the start. Give other --start values."
     active = Basis.nearest(system, point).active
     misses = np.nan_to_num(np.abs(relative(point)[active]), nan=np.inf)

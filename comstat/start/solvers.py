@@ -1,25 +1,39 @@
 """Start values, and the order in which the solvers are tried."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from comstat.errors import ModelError, suggestion
 from comstat.solve.finish import Attempt, counted, unless_run_off
+from comstat.solve.interior import interior
 from comstat.solve.newton import newton
+from comstat.start.blocks import blocks, part
+from comstat.start.logarithms import approach
+from comstat.start.restarts import in_domain, other_starts
+from comstat.start.sides import Sides
 from comstat.system.basis import Basis
 from comstat.system.problem import Problem, crossed_bounds, spread
-from comstat.system.system import System
-from comstat.tape.arrays import Floats
+from comstat.system.system import Point, System
+from comstat.tape.arrays import Floats, Ints
 from comstat.tape.external import NumberTypeError
+from comstat.tape.graph import depends
+from comstat.tape.sweeps import REAL_POWER
 
 SOLVERS = ("auto", "newton", "homotopy", "revision", "tatonnement")
-RESTARTS = 8
+MANY_CORNERS = 100
+"""With more unknowns than this, interior steps mostly beat Newton's method at finding a regime."""
 LARGE = 2000
-"""With more unknowns than this, an iteration is too dear to try every solver at length."""
+"""With more unknowns than this, the homotopy is too dear to try unasked."""
+LONGEST_SPLIT = 2_000_000
+"""Operations. A longer tape takes over ten seconds to split into its sides."""
+RESTART_ITERATIONS = 2500
+"""What a small model may spend on other starts, which is about a second."""
+SMALL = 3000
+"""Operations and derivatives. With this many, an iteration costs twice what it does with none."""
 
 
 def start_values(problem: Problem, start: Mapping[str, Any] | None) -> Floats:
@@ -58,74 +72,125 @@ def first_point(system: System, z: Floats, solver: str | None, method: str = "ta
         from comstat.start.price_rules import by_price_rule
 
         return by_price_rule(system, z, solver, partial(first_point, solver="auto"))
-    attempts: list[Attempt] = []
-    z = _in_domain(system, z)
-    for found in _attempts(system, z, solver, method):
-        attempt = unless_run_off(system, z, found)
-        if attempt.solved:
-            return counted(attempt, sum(failed.iterations for failed in attempts))
-        attempts.append(attempt)
-    closest = min(
-        attempts, key=lambda attempt: Basis.nearest(system, attempt.point).residual(attempt.point)
-    )
-    return Attempt(closest.point, None, sum(attempt.iterations for attempt in attempts))
-
-
-def _attempts(system: System, z: Floats, solver: str, method: str) -> Iterator[Attempt]:
-    has_corners = bool(np.count_nonzero(system.switches[system.bounded]))
-    if solver != "homotopy":
-        brief = solver == "auto" and has_corners and system.unknowns > 100
-        yield newton(system, z, 12) if brief else newton(system, z)
+    search = _Search(system, z)
     if solver == "newton":
-        return
-    from comstat.solve.interior import interior
-    from comstat.start.balancing import balanced_start
-    from comstat.start.homotopy import homotopy
+        search.run([newton(system, search.z)])
+    elif solver == "homotopy":
+        search.run(search.by_homotopy(method, is_asked_for=True))
+    else:
+        search.run(search.from_the_start(), search.from_elsewhere(), search.by_homotopy(method))
+    return search.result()
 
-    if solver == "auto" and has_corners:
-        yield interior(system, z)
-        if system.unknowns > 100:
+
+class _Search:
+    """The attempts on one system. Each method that yields them does no work until it is asked."""
+
+    def __init__(self, system: System, z: Floats) -> None:
+        self.system, self.given, self.z = system, z, in_domain(system, z)
+        self.has_corners = bool(np.count_nonzero(system.switches[system.bounded]))
+        self.iterations = 0
+        self.solution: Attempt | None = None
+        self.failures: list[Attempt] = []
+
+    def run(self, *stages: Iterable[Attempt]) -> None:
+        """Go on to the first solution. One that has collapsed serves if its stage has no other."""
+        for stage in stages:
+            for found in stage:
+                attempt = unless_run_off(self.system, self.z, found)
+                self.iterations += attempt.iterations
+                if attempt.basis is None:
+                    self.failures.append(attempt)
+                elif _has_collapsed(self.system, self.z, attempt.point, attempt.basis):
+                    self.solution = self.solution or attempt
+                else:
+                    self.solution = attempt
+                    return
+            if self.solution:
+                return
+
+    def result(self) -> Attempt:
+        """The solution, or else the closest point."""
+        if self.solution:
+            return Attempt(self.solution.point, self.solution.basis, self.iterations)
+        points = [self.system.first_point(self.z), *(failed.point for failed in self.failures)]
+        closest = min(points, key=lambda point: Basis.nearest(self.system, point).residual(point))
+        return Attempt(closest, None, self.iterations)
+
+    def from_the_start(self, is_block: bool = False) -> Iterator[Attempt]:
+        system, z = self.system, self.z
+        is_brief = self.has_corners and system.unknowns > MANY_CORNERS
+        yield newton(system, z, 12) if is_brief else newton(system, z)
+        if self.has_corners:
+            yield interior(system, z)
+        if is_brief:
             yield newton(system, z)
-    if solver == "auto" and (resized := balanced_start(system, z)) is not None:
-        yield interior(system, _in_domain(system, resized))
-    if solver == "homotopy":
-        yield homotopy(system, z, method)
-    elif system.unknowns <= LARGE:
-        # A detour keeps one regime, so it seldom helps where there are corners.
-        with suppress(NumberTypeError):  # a user's function may not take complex numbers
-            yield homotopy(system, z, method, detours=0 if has_corners else 1)
-    if solver == "auto":
-        for other in _other_starts(system, z, RESTARTS if system.unknowns <= LARGE else 1):
-            yield interior(system, other) if has_corners else newton(system, other, 60)
+        if not is_block and len(parts := blocks(system)) > 1:
+            yield self._by_blocks(parts)
+        yield from self._in_logarithms(z)
+
+    def from_elsewhere(self) -> Iterator[Attempt]:
+        system, failures = self.system, self.failures.copy()
+        size = len(system.code.op) + len(system.pattern.entry_column)
+        limit = self.iterations + RESTART_ITERATIONS / (1 + size / SMALL)
+        for z in other_starts(system, self.given):
+            yield newton(system, z, 30)
+            yield from self._in_logarithms(z)
+            if self.iterations > limit:
+                break
+        # Where these attempts ended says little about the model, unless nothing else is defined.
+        if np.isfinite(system.first_point(self.z).rows[: system.unknowns]).all():
+            self.failures = failures
+
+    def by_homotopy(self, method: str, is_asked_for: bool = False) -> Iterator[Attempt]:
+        from comstat.start.homotopy import homotopy
+
+        if is_asked_for:
+            yield homotopy(self.system, self.z, method)
+        elif self.system.unknowns <= LARGE:
+            # A detour keeps one regime, so it seldom helps where there are corners.
+            with suppress(NumberTypeError):  # a user's function may not take complex numbers
+                yield homotopy(self.system, self.z, method, detours=0 if self.has_corners else 1)
+
+    def _by_blocks(self, parts: list[tuple[Ints, Ints]]) -> Attempt:
+        """Solve the blocks in turn, since one may need logarithms and the next be all zeros."""
+        z = self.z.copy()
+        for variables, equations in parts:
+            block = _Search(System(part(self.system, z, variables, equations)), z[variables])
+            block.run(block.from_the_start(is_block=True), block.from_elsewhere())
+            found = block.result()
+            self.iterations += found.iterations
+            z[variables] = found.point.z
+            if not found.solved:
+                break
+        return newton(self.system, z, 30)
+
+    def _in_logarithms(self, z: Floats) -> Iterator[Attempt]:
+        if self.system.problem.tape.count > LONGEST_SPLIT:
+            return
+        near = approach(self.system, self._sides, z)
+        yield counted(newton(self.system, near.on_bounds, 20), near.iterations)
+        if self.has_corners:
+            yield interior(self.system, near.inside)
+
+    @cached_property
+    def _sides(self) -> Sides:
+        return Sides(self.system, self.z)
 
 
-def _other_starts(system: System, z: Floats, count: int) -> Iterator[Floats]:
-    n, random = system.unknowns, np.random.default_rng(0)
-    scale = np.nan_to_num(system.first_point(z).scale[:n], nan=1.0, posinf=1.0)
-    for turn in range(count):
-        spreads = 0.1 * 2**turn * random.uniform(0.5, 1, n)
-        if turn % 2:
-            x = z[:n] + spreads * scale * random.choice([-1, 1], n) * (1 if turn % 4 == 1 else -1)
-        else:
-            x = z[:n] + spreads * scale
-        # A bound reflects the guess, which would otherwise land on it.
-        x = np.where(x < system.lower, z[:n] - (z[:n] - np.maximum(system.lower, x)) * 0.9, x)
-        yield _in_domain(system, np.append(np.clip(x, system.lower, system.upper), z[n:]))
+def _has_collapsed(system: System, start: Floats, point: Point, basis: Basis) -> bool:
+    """Whether an equation holds only as 0 = 0, because the base of a power has fallen to 0.
 
-
-def _in_domain(system: System, z: Floats) -> Floats:
-    """The start itself if the equations have values there; else a point near it where they do."""
-    n, rows = system.unknowns, system.pattern.roots[: system.unknowns]
-    if np.isfinite(system.values(z)[rows]).all():
-        return z
-    width = np.minimum(system.upper - system.lower, np.maximum(np.abs(z[:n]), 1.0))
-    inward = np.where(z[:n] >= system.upper, -width, width) * (1 + np.sin(np.arange(n)) / 9)
-    on_edge = (z[:n] == 0) | (z[:n] <= system.lower) | (z[:n] >= system.upper)
-    for size in (0.01, 0.4, -0.01, -0.4, 3.0, -0.85, 30.0, -3.0):
-        for which in (on_edge, True):
-            moved = np.append(
-                np.clip(z[:n] + size * inward * which, system.lower, system.upper), z[n:]
-            )
-            if np.isfinite(system.values(moved)[rows]).all():
-                return moved
-    return z
+    No capital, no output and no saving is a steady state, but seldom the one that is wanted.
+    A sector that is shut because it would make a loss is no collapse.
+    """
+    n, code = system.unknowns, system.code
+    if np.count_nonzero(point.jacobian.magnitude[:n]) == n:
+        return False
+    system.focus(point)
+    bases = code.left[code.rule == REAL_POWER]
+    bases = bases[code.value[bases] == 0]
+    bases = bases[system.values(start)[bases] != 0]
+    if not len(bases):
+        return False
+    shut = system.problem.variables.nodes[(basis.held != 0) & (point.rows[:n] != 0)]
+    return not depends(system.program.tape, system.program.source[bases], shut).all()
