@@ -15,7 +15,7 @@ from comstat.path.tracer import Tracer
 from comstat.run import bridges
 from comstat.solve.finish import Attempt, counted
 from comstat.solve.newton import newton
-from comstat.start.solvers import first_point, start_values
+from comstat.start.solvers import first_point, has_collapsed, start_values
 from comstat.system.problem import Problem
 from comstat.system.system import System
 from comstat.tape.arrays import Floats, Ints
@@ -84,6 +84,8 @@ def followed(
     if attempt.basis is None:
         warn(f"No solution was found at the model's own values of {names}; trying the given ones.")
         return [], attempt.iterations
+    if has_collapsed(system, z, attempt.point, attempt.basis):
+        return [], attempt.iterations  # its branch would keep the economy empty
     first = first_of_path(system, attempt.point.z, interval)
     path = Tracer(system, interval, first, name_not_unique=False).from_solution(
         attempt.basis, bridges

@@ -18,6 +18,7 @@ from comstat.run.solving import Starting, changes_from, moving_system, reach
 from comstat.solve.finish import Attempt
 from comstat.solve.newton import newton
 from comstat.start.explaining import explain
+from comstat.start.solvers import has_collapsed, start_values
 from comstat.system.basis import Basis
 from comstat.system.problem import Problem
 from comstat.system.system import System
@@ -99,6 +100,14 @@ def trace(
     return run
 
 
+def _starts_from_nothing(path: Path) -> bool:
+    """Whether the first point is one like k = 0, from which a better path may leave as well."""
+    if path.first.z[:-1].all() or not path.pieces:
+        return False
+    guess = np.append(start_values(path.system.problem, None), path.first.z[-1])
+    return has_collapsed(path.system, guess, path.first, path.basis(path.pieces[0].leg))
+
+
 def _with_sound_departure(
     run: Run, benchmark: Problem, settings: Mapping[int, Any], starting: Starting
 ) -> Run:
@@ -107,14 +116,14 @@ def _with_sound_departure(
     was_followed = not starting.is_direct and bool(changes_from(benchmark, settings))
     if interval.start == interval.end or run.status == "interrupted":
         return run
-    if path is None:
-        is_worth_trying = not starting.is_direct
+    start = path.first.z[:-1] if path else None
+    if path is None or (not (starting.is_direct or was_followed) and _starts_from_nothing(path)):
+        is_worth_trying, start = not starting.is_direct, None
     else:
         is_stuck = departure.is_stuck(path) and stepping.method == "taylor"
         is_worth_trying = is_stuck or (was_followed and departure.is_in_doubt(path))
     if not is_worth_trying:
         return run
-    start = path.first.z[:-1] if path else None
     back = departure.way_back(benchmark, settings, run.targets, run.system, interval, start)
     if back is None or (path and departure.agrees(path, back)):
         return run

@@ -100,7 +100,7 @@ class _Search:
                 self.iterations += attempt.iterations
                 if attempt.basis is None:
                     self.failures.append(attempt)
-                elif _has_collapsed(self.system, self.z, attempt.point, attempt.basis):
+                elif has_collapsed(self.system, self.z, attempt.point, attempt.basis):
                     self.solution = self.solution or attempt
                 else:
                     self.solution = attempt
@@ -177,7 +177,7 @@ class _Search:
         return Sides(self.system, self.z)
 
 
-def _has_collapsed(system: System, start: Floats, point: Point, basis: Basis) -> bool:
+def has_collapsed(system: System, start: Floats, point: Point, basis: Basis) -> bool:
     """Whether an equation holds only as 0 = 0, because the base of a power has fallen to 0.
 
     No capital, no output and no saving is a steady state, but seldom the one that is wanted.

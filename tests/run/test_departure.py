@@ -147,7 +147,7 @@ def test_productivity_from_zero():
     assert (found["hours"], found["k"]) == pytest.approx((14 / 31, 14 / 31 * 4.5 ** (1 / 0.7)))
 
 
-def test_a_first_point_that_no_solver_finds_is_reached_from_inside():
+def test_a_first_point_with_nothing_in_it_is_reached_from_inside():
     bounds = dict.fromkeys("ew", POSITIVE)
     model = small(lambda a, e, w: [e**1.5 - a * w, w - e**0.5], [1, 1], bounds, plain="w")
     assert model.trace("a", to=2).table(5)["e"] == pytest.approx(np.linspace(0, 2, 5), abs=1e-9)
