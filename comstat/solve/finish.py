@@ -1,16 +1,19 @@
 """From a point that is nearly a solution to an exact one with a basis, or to a refusal."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from comstat.linear.factoring import skipped
+from comstat.linear.lu import Matrix
 from comstat.solve.correct import SETTLED, distance, settle
 from comstat.system import scaling
 from comstat.system.basis import Basis
 from comstat.system.residual import residual_at
 from comstat.system.sizes import natural_sizes, with_usable_scales
 from comstat.system.system import RANK_TOLERANCE, Point, System
-from comstat.tape.arrays import EPSILON, Floats, Ints
+from comstat.tape.arrays import EPSILON, Flags, Floats, Ints
 from comstat.tape.jacobian import Jacobian
 from comstat.tape.primitives import EXP
 from comstat.tape.sweeps import ESSENTIAL
@@ -21,6 +24,10 @@ FAR = 1e4
 """Variables that grow this much may have run off along a ray."""
 FAINT = 1e20 * scaling.LEAST_SCALE
 """Terms below this are near the floor under all weights, which would excuse any miss."""
+TAIL = FAINT**0.5
+"""No faint term holds a variable larger than this, whatever the units."""
+IN_PROPORTION = 1e-3
+"""How far rates of growth along one ray may differ."""
 
 
 @dataclass
@@ -64,7 +71,7 @@ def finish(system: System, point: Point) -> Attempt:
             break
         point = system.linearise(found.z, found) if len(basis.sides) else found
         basis = Basis(system, basis.held, point.sides)
-        if residual_at(point, basis) <= SETTLED:
+        if basis.residual(point) <= SETTLED:
             rough = point.scale
             point = system.first_point(_without_noise(system, point, basis, borders).z)
             if np.count_nonzero(point.scale < 1e-6 * rough):
@@ -81,26 +88,53 @@ def finish(system: System, point: Point) -> Attempt:
 def unless_run_off(system: System, start: Floats, attempt: Attempt) -> Attempt:
     """A solution far along a ray must still be one nearer the start.
 
-    x − y = 1 and x − y = 2 both hold to rounding error at x = y = 1e16.
+    x − y = 1 and x − y = 2 both hold to rounding error at x = y = 1e16. So do the markets of an
+    economy in which all prices have left the numeraire behind.
     """
     sizes, n = np.where(start == 0, 1.0, np.abs(start)), system.unknowns
     growth = np.abs(attempt.point.z) / sizes
-    if attempt.basis is None or (most := growth.max()) < FAR:
+    if attempt.basis is None or growth.max() < FAR:
         return attempt
-    tolerance = max(RANK_TOLERANCE, 1e3 * attempt.basis.residual(attempt.point))
-    if _is_regular(system, attempt.point, attempt.basis, tolerance):
-        return attempt
-    is_far, steps = growth > max(most / FAR, 10), attempt.iterations
-    while most >= FAR:
-        z, most = np.where(is_far, attempt.point.z / FAR, attempt.point.z), most / FAR
-        z[:n] = np.clip(z[:n], system.lower, system.upper)
-        nearer = system.first_point(z)
-        if not Basis.nearest(system, nearer).residual(nearer) <= 1e-3:
+    steps = attempt.iterations
+    for is_far in _rays(system, attempt.point, attempt.basis, growth):
+        most = farthest = growth[is_far].max(initial=0)
+        while most >= FAR:
+            z = np.where(is_far, attempt.point.z / FAR, attempt.point.z)
+            z[:n] = np.clip(z[:n], system.lower, system.upper)
+            nearer = system.first_point(z)
+            if not Basis.nearest(system, nearer).residual(nearer) <= 1e-3:
+                break
+            attempt, most = finish(system, nearer), most / FAR
+            if not (
+                attempt.solved and (np.abs(attempt.point.z) / sizes)[is_far].max() < 100 * most
+            ):
+                return Attempt(system.first_point(start), None, steps)
+        if most < farthest:
             break
-        attempt = finish(system, nearer)
-        if not (attempt.solved and (np.abs(attempt.point.z) / sizes)[is_far].max() < 100 * most):
-            return Attempt(system.first_point(start), None, steps)
     return replace(attempt, iterations=steps)
+
+
+def _rays(system: System, point: Point, basis: Basis, growth: Floats) -> Iterator[Flags]:
+    """Sets of variables that may have run off together; none if the system is regular.
+
+    First those that have grown most. Then those that grow in proportion along a free direction,
+    which in odd units need not be the largest.
+    """
+    matrix = _matrix(system, point, basis)
+    factors = system.factor(matrix, max(RANK_TOLERANCE, 1e3 * basis.residual(point)))
+    if factors.is_regular:
+        return
+    yield growth > max(growth.max() / FAR, 10)
+    moves, free = np.zeros(system.size), skipped(factors)[0]
+    moves[free] = point.scale[free]
+    rates = system.factoriser.null_vector(matrix, factors, moves)[: system.inputs] / point.z
+    yield np.abs(np.abs(rates) - 1) < IN_PROPORTION
+
+
+def _matrix(system: System, point: Point, basis: Basis) -> Matrix:
+    """The Jacobian of the active rows, with the parameters held."""
+    rows = basis.bordered(*range(system.first_coordinate + system.unknowns, system.first_kink))
+    return system.matrix(point, rows)
 
 
 def _stays_near(point: Point, found: Point, miss: float) -> bool:
@@ -126,25 +160,28 @@ def _without_noise(system: System, point: Point, basis: Basis, borders: Ints) ->
 
 
 def _has_faded(system: System, point: Point, basis: Basis) -> bool:
-    """Whether an equation seems to hold only because all its terms have faded away.
+    """Whether an equation seems to hold only because its terms, or its variables, have faded away.
 
-    So does a firm's condition at a price that leaves it a logit share of 1e-200, or of exactly 0.
-    The tail of a decaying response is as small, but its equations hold with the tail set to 0.
+    So does a firm's condition at a price that leaves it a logit share of 1e-200, or of exactly 0,
+    and r = y/k at k = 1e-140. The tail of a decaying response is as small, but may as well be 0.
     """
     n = system.unknowns
-    is_faint = point.jacobian.magnitude[:n] < FAINT
-    if not np.count_nonzero(is_faint):
+    rows, terms, sizes = point.rows[:n], point.jacobian.magnitude[:n], np.abs(point.z[:n])
+    is_faint = terms < FAINT
+    if not (np.count_nonzero(is_faint) or np.count_nonzero((sizes > 0) & (sizes < FAINT))):
         return False
-    rows = point.rows[:n]
-    wrong = np.where(basis.held == 0, np.abs(rows), basis.held * rows)
-    misses = is_faint & (wrong > SETTLED * point.jacobian.magnitude[:n])
-    if _has_faint_exponential(system, point):
-        return bool(misses.any()) or not _is_regular(system, point, basis, RANK_TOLERANCE)
+    misses = np.where(basis.held == 0, np.abs(rows), basis.held * rows) > SETTLED * terms
+    if is_faint.any() and _has_faint_exponential(system, point):
+        is_regular = system.factor(_matrix(system, point, basis)).is_regular
+        return bool((misses & is_faint).any()) or not is_regular
     if not np.count_nonzero(misses):
         return False
     z = point.z.copy()
-    z[:n][np.abs(z[:n]) < FAINT**0.5] = 0
-    return bool(system.values(z, basis.sides)[system.pattern.roots[:n]][misses].any())
+    z[:n][sizes < TAIL] = 0
+    without = system.values(z, basis.sides)[system.pattern.roots[:n]]
+    feels = (terms > TAIL**0.5) & (without != rows)
+    feels &= ~(np.abs(without - rows) <= SETTLED * terms)
+    return bool(feels.any() or without[misses & is_faint].any())
 
 
 def _has_faint_exponential(system: System, point: Point) -> bool:
@@ -153,11 +190,6 @@ def _has_faint_exponential(system: System, point: Point) -> bool:
     code = system.code
     powers = np.abs(code.value[code.left[(code.op == EXP) & (code.need == ESSENTIAL)]])
     return bool(((powers > -np.log(FAINT)) & (powers < np.inf)).any())
-
-
-def _is_regular(system: System, point: Point, basis: Basis, tolerance: float) -> bool:
-    rows = basis.bordered(*range(system.first_coordinate + system.unknowns, system.first_kink))
-    return system.factor(system.matrix(point, rows), tolerance).is_regular
 
 
 def _is_asymptote(system: System, point: Point, basis: Basis) -> bool:
