@@ -7,7 +7,6 @@ import numpy as np
 from comstat.system.problem import NONE, Problem
 from comstat.system.system import System
 from comstat.tape.arrays import Flags, Floats, Ints
-from comstat.tape.graph import incidence
 
 MOST_BLOCKS = 40
 """Each block is compiled on its own, so beyond this number neighbours are joined."""
@@ -17,25 +16,39 @@ def blocks(system: System) -> list[tuple[Ints, Ints]]:
     """The variables and the equations of each block, whose equations need no later variable."""
     from scipy import sparse
 
-    problem, n = system.problem, system.unknowns
-    slots, columns = incidence(
-        problem.tape, problem.equations.nodes[system.equation_at], problem.variables.nodes
-    )
-    paired = np.flatnonzero(system.switches)
+    n = system.unknowns
+    slots, columns = _incidence(system)
+    size = n + system.pattern.hidden
+    paired = np.append(np.flatnonzero(system.switches), np.arange(n, size))
     slots, columns = np.append(slots, paired), np.append(columns, paired)
-    graph = sparse.csr_array((np.ones(len(slots)), (slots, columns)), (n, n))
+    graph = sparse.csr_array((np.ones(len(slots)), (slots, columns)), (size, size))
     decides = sparse.csgraph.maximum_bipartite_matching(graph, perm_type="column")
     if (decides < 0).any():
         return [(np.arange(n), system.equation_at)]
-    # A variable stays with the equation that it complements, whichever one decides it.
+    # An unknown stays with its complement or its definition, whichever equation decides it.
     users, used = np.append(decides[slots], paired), np.append(columns, decides[paired])
-    graph = sparse.csr_array((np.ones(len(users)), (users, used)), (n, n))
+    graph = sparse.csr_array((np.ones(len(users)), (users, used)), (size, size))
     count, block = sparse.csgraph.connected_components(graph, connection="strong")
     block = _ranks(count, block[users], block[used])[block] * min(count, MOST_BLOCKS) // count
     return [
-        (np.flatnonzero(block == k), system.equation_at[block[decides] == k])
-        for k in range(block.max() + 1)
+        (np.flatnonzero(block[:n] == k), system.equation_at[block[decides[:n]] == k])
+        for k in np.unique(block[:n])
     ]
+
+
+def _incidence(system: System) -> tuple[Ints, Ints]:
+    """The slot and the unknown of each derivative. Hidden unknowns follow the variables."""
+    n, pattern = system.unknowns, system.pattern
+    rows = np.repeat(np.arange(system.row_count), np.diff(pattern.row_start))
+    columns = pattern.entry_column.astype(np.int64)
+    kept = ((rows < n) | (rows >= system.first_hidden)) & (
+        (columns < n) | (columns >= system.inputs)
+    )
+    rows, columns = rows[kept], columns[kept]
+    return (
+        np.where(rows < n, rows, rows - system.first_hidden + n),
+        np.where(columns < n, columns, columns - system.inputs + n),
+    )
 
 
 def _ranks(count: int, users: Ints, used: Ints) -> Ints:
@@ -52,9 +65,9 @@ def part(system: System, z: Floats, variables: Ints, equations: Ints) -> Problem
     """The problem of one block, with all other variables held at their values in z."""
     problem = system.problem
     tape = problem.tape.fork()
-    tape.value[np.append(problem.variables.nodes, system.moving)] = z
-    for node in np.append(problem.variables.nodes, system.moving).tolist():
-        tape.exact.pop(node, None)
+    inputs = np.append(problem.variables.nodes, system.moving)
+    for node, value in zip(inputs.tolist(), z.tolist(), strict=True):
+        tape.assign(node, value)
     has_variable, has_equation = _chosen(system, variables), _chosen(system, equations)
     position = np.append(np.where(has_variable, np.cumsum(has_variable) - 1, NONE), NONE)
     return replace(

@@ -7,6 +7,8 @@ from comstat.tape.arrays import Floats, Ints
 
 ALWAYS_DENSE = 200
 """Up to this size a dense solve is done before a sparse one has been set up."""
+DIAGONAL_PIVOT = 1e-6
+"""A pivot on the diagonal is taken down to this share of the largest; others cause fill."""
 
 
 class LeastSquares:
@@ -56,7 +58,6 @@ class LeastSquares:
         augmented = sparse.block_array(
             [[-corner, self.sparse], [self.sparse.T, corner]], format="csc"
         )
-        # Pivots on the diagonal keep the symmetric order, and with it the sparsity.
-        factors = splu(augmented, "MMD_AT_PLUS_A", diag_pivot_thresh=1e-6)
+        factors = splu(augmented, "COLAMD", diag_pivot_thresh=DIAGONAL_PIVOT)
         found = factors.solve(np.append(-misses, np.zeros(2 * size - n)))
         return found[size : size + n], root * found[:n]

@@ -6,7 +6,7 @@ from scipy.special import lambertw
 
 import comstat as cs
 from tests.small_models import POSITIVE, small
-from tests.start.strangers import KINDS
+from tests.start.strangers import KINDS, ces_production, leisure
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -119,3 +119,38 @@ def test_a_closed_market_may_have_an_infinite_slack():
 
     found = small(equations, [1, 0.9], {"tightness": POSITIVE}).solve()
     assert (found["tightness"], found["wage"]) == (0, pytest.approx(1.1))
+
+
+@pytest.mark.parametrize(("kind", "seed"), [(leisure, 144), (ces_production, 270)])
+def test_a_search_that_runs_off_does_not_end_there(kind, seed):
+    """Newton's method takes output to 1e-142 in one, and prices 1e19 from the numeraire in one."""
+    model, is_right = kind(np.random.default_rng(seed))
+    assert is_right(model.solve())
+
+
+@pytest.mark.parametrize("sectors", [30, 150])
+def test_many_sectors_in_thousands_with_a_shock_that_is_zero(sectors):
+    """The larger takes sparse least squares, and both have sums that are hidden unknowns."""
+    level = 1e3 * np.linspace(1, 2, sectors)
+    model = cs.Model()
+    y, k, n = (model.variable(name, index=range(sectors)) for name in "ykn")
+    w, z = model.variable("w"), model.variable("z")
+    model.equation("shock", z == 0.9 * z)
+    model.equation("production", y == cs.exp(z) * level * k**0.3 * n**0.5)
+    model.equation("rent", 0.3 * y / k == 0.1)
+    model.equation("hiring", n / n.sum() == 0.5 * y / (w * n.sum()))
+    model.equation("hours", n.sum() == 1)
+    found = model.solve()
+    assert found["n"] == pytest.approx(level**5 / (level**5).sum(), rel=1e-10)
+    assert found.iterations < 600
+
+
+@pytest.mark.parametrize("size", [1, 40])
+def test_the_search_of_a_hopeless_model_is_bounded(size):
+    model = cs.Model()
+    x, y = model.variable("x", lower=0, index=range(size)), model.variable("y")
+    model.equation("level", y == 2)
+    model.equation("loss", -y / (1 + x), complements=x)
+    with pytest.raises(cs.SolveError, match="loss") as failure:
+        model.solve()
+    assert failure.value.solution.iterations < 8000
