@@ -11,6 +11,7 @@ from comstat.errors import ModelError, suggestion
 from comstat.solve.finish import Attempt, counted, unless_run_off
 from comstat.solve.interior import interior
 from comstat.solve.newton import newton
+from comstat.start.balancing import balanced_start
 from comstat.start.blocks import blocks, part
 from comstat.start.logarithms import approach
 from comstat.start.restarts import in_domain, other_starts
@@ -124,6 +125,9 @@ class _Search:
             yield interior(system, z)
         if is_brief:
             yield newton(system, z)
+        # A linear program has few products of powers, but its data tell the sizes of its variables.
+        if self.has_corners and (resized := balanced_start(system, z)) is not None:
+            yield interior(system, in_domain(system, resized))
         if not is_block and len(parts := blocks(system)) > 1:
             yield self._by_blocks(parts)
         yield from self._in_logarithms(z)

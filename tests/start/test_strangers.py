@@ -5,6 +5,7 @@ import pytest
 from scipy.special import lambertw
 
 import comstat as cs
+from tests.families import problem
 from tests.small_models import POSITIVE, small
 from tests.start.strangers import KINDS, ces_production, leisure
 
@@ -154,3 +155,12 @@ def test_the_search_of_a_hopeless_model_is_bounded(size):
     with pytest.raises(cs.SolveError, match="loss") as failure:
         model.solve()
     assert failure.value.solution.iterations < 8000
+
+
+@pytest.mark.filterwarnings("ignore:Not unique")
+@pytest.mark.parametrize(("family", "seed"), [("dispatch", 3383), ("dynamic", 833)])
+def test_degenerate_models_in_odd_units(family, seed):
+    """A linear program that needs a balanced start, and densities that are rounding errors of 0."""
+    found = problem(family, seed).model.solve()
+    assert found.max_residual <= 1e-12
+    assert found.iterations < 700
