@@ -200,8 +200,15 @@ def documented():
     return set(re.findall(r"--?[a-z][\w-]*|\w+", " ".join(code)))
 
 
+def with_fewer_options(line):
+    """A signature still serves the callers of those that lack its last optional arguments."""
+    yield line
+    while (shorter := re.sub(r", \w+=[^,()]*\)$", ")", line)) != line:
+        yield (line := shorter)
+
+
 def test_nothing_listed_has_gone_or_changed():
-    found = interface()
+    found = {earlier for line in interface() for earlier in with_fewer_options(line)}
     assert [line for line in LIST.read_text("utf-8").splitlines() if line not in found] == []
 
 
@@ -262,4 +269,5 @@ def test_every_csv_heading_is_in_its_commands_row_of_the_docs():
 
 
 if __name__ == "__main__":
-    LIST.write_text("\n".join(interface()) + "\n", encoding="utf-8")
+    lines = dict.fromkeys([*LIST.read_text("utf-8").splitlines(), *interface()])
+    LIST.write_text("\n".join(lines) + "\n", encoding="utf-8")

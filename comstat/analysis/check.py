@@ -12,14 +12,14 @@ from comstat.analysis.response import Response
 from comstat.errors import listing, quietly
 from comstat.linear.factoring import skipped
 from comstat.path.curve.uniqueness import not_unique
-from comstat.path.recovery.diagnosis import undefined
 from comstat.run import solving, walras
-from comstat.run.state import not_unique_names, zero_rows
+from comstat.run.state import not_unique_names
 from comstat.solve.finish import Attempt
 from comstat.start.explaining import explain
 from comstat.start.solvers import start_values
 from comstat.system import structure
-from comstat.system.basis import Basis, relative
+from comstat.system.basis import Basis, relative, zero_rows
+from comstat.system.culprits import undefined
 from comstat.system.problem import NONE, Problem
 from comstat.system.sizes import with_usable_scales
 from comstat.system.system import Point, System

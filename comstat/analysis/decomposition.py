@@ -19,8 +19,7 @@ from comstat.path.curve.path import Path
 from comstat.path.curve.pieces import Place
 from comstat.path.polynomials import derivative, value_at
 from comstat.run.reading import reported_rows
-from comstat.run.state import zero_rows
-from comstat.system.basis import Basis
+from comstat.system.basis import Basis, zero_rows
 from comstat.system.problem import Problem
 from comstat.system.system import System
 from comstat.tape.arrays import Floats, Ints

@@ -10,13 +10,12 @@ from comstat.analysis.sections import not_unique_rows
 from comstat.analysis.sizes import Sizes
 from comstat.path.curve.path import Path
 from comstat.path.curve.pieces import Place
-from comstat.path.ends import Ending
+from comstat.path.status import Ending, Status
 from comstat.path.stepping.stepper import Interval
 from comstat.path.tracer import Tracer
 from comstat.run.reading import Reader, reported_rows
 from comstat.run.rows import Row
-from comstat.run.state import zero_rows
-from comstat.system.basis import Basis
+from comstat.system.basis import Basis, zero_rows
 from comstat.system.problem import Problem
 from comstat.system.system import Point, System
 from comstat.tape.arrays import Flags, Floats, Ints
@@ -108,7 +107,7 @@ def _stop_once_moving(path: Path) -> Ending | None:
     piece, moved = path.pieces[-1], abs(path.parameter_at(path.last) - path.interval.start)
     if _first_after_hops(path) and moved < 1e-5 * path.interval.span:
         return None  # too close to tell which variables have left their bounds
-    return Ending("completed") if piece.end and not piece.vertical else None
+    return Ending(Status.COMPLETED) if piece.end and not piece.vertical else None
 
 
 def _first_after_hops(path: Path) -> int:
@@ -119,11 +118,15 @@ def _first_after_hops(path: Path) -> int:
 @np.errstate(all="ignore")
 def _first_slopes(path: Path, rows: Ints) -> tuple[Floats, dict[str, Flags]]:
     """The slopes of some of z and the outputs as the parameter starts to move, and their gaps."""
-    place = Place(_first_after_hops(path) or len(path.pieces) - 1, 0.0)
+    moving = (i for i, piece in enumerate(path.pieces) if piece.end and not piece.vertical)
+    place = Place(_first_after_hops(path) or next(moving, len(path.pieces) - 1), 0.0)
     piece = path.pieces[place.piece]
     is_stuck = not piece.end or (piece.is_hop and path.status != "completed")
     if is_stuck or piece.alpha[1] * path.interval.heading < 0:
-        return np.full(len(rows), np.nan), {NO_SOLUTION: np.ones(len(rows), bool)}
+        is_singular = path.status == Status.SINGULAR and not len(path.system.kinks)
+        return np.full(len(rows), np.nan), {
+            SINGULAR if is_singular else NO_SOLUTION: np.ones(len(rows), bool)
+        }
     slopes = Reader(path).slopes_at(place)
     doubts = {NOT_UNIQUE: not_unique_rows(path, np.arange(len(slopes)), piece)}
     if _first_after_hops(path):

@@ -45,6 +45,7 @@ _MOST_POINTS = 1_000_001
 @click.option(
     "--max-steps", type=click.IntRange(min=1), metavar="N", help="Stop after this many steps."
 )
+@click.option("--log", metavar="FILE", help="Write the tracer's changes of state, for bug reports.")
 @solver_option
 @digits_option
 @output_and_plot_options

@@ -1,6 +1,7 @@
 """The Model: declaring an economy, and asking questions of it."""
 
 import copy
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -11,6 +12,7 @@ from comstat.errors import SolveError
 from comstat.modelling.arguments import File, Given, by_name, names_of, path_ends
 from comstat.modelling.blueprint import Blueprint
 from comstat.modelling.expression import Expression
+from comstat.path.log import logged_to
 from comstat.report.layout import counted, printable
 from comstat.results.base import Names, with_warnings
 from comstat.results.solution import Solution
@@ -157,6 +159,7 @@ class Model:
         digits: int | None = None,
         max_steps: int | None = None,
         progress: Progress = None,
+        log: str | os.PathLike[str] | None = None,
     ) -> Trace:
         """The equilibrium as a parameter goes from `given[name]`, or its own value, to `to`.
 
@@ -167,7 +170,8 @@ class Model:
         `watch={"k": 2}` finds where k crosses 2; `signs`, where each quantity rises or falls;
         `decompose`, each moving name's contribution; `stability`, the unstable roots and Hopf
         points. `show` limits signs and contributions to some names. It, `points`, `derivatives`
-        and `determinant` are the defaults of the result's `table`.
+        and `determinant` are the defaults of the result's `table`. `log` names a file that gets
+        a line of JSON for each change of the tracer's state, for bug reports.
         """
         ends = path_ends(name, to)
         problem, settings = self._blueprint.setting(given, ends)
@@ -182,7 +186,8 @@ class Model:
         starting = solving.Starting(by_name(start), solver, "adjoint" if step else method)
         digits = _checked_digits(digits)
         problem = with_watched_limits(problem, targets)
-        run = tracing.trace(problem, settings, targets, starting, stepping, together)
+        with logged_to(log):
+            run = tracing.trace(problem, settings, targets, starting, stepping, together)
         return _finished(run, digits, questions, layout)
 
     @with_warnings

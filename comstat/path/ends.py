@@ -1,6 +1,4 @@
-"""How a path ends: with a status, and normally at either end of its interval."""
-
-from dataclasses import dataclass
+"""Where a step leaves the interval, and whether it moves the parameter at all."""
 
 import numpy as np
 
@@ -13,23 +11,20 @@ from comstat.path.polynomials import (
     sign_changes,
     value_at,
 )
+from comstat.path.status import Ending, Status
+from comstat.path.stepping.frame import Frame
 from comstat.path.stepping.stepper import Stretch
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import Floats
 from comstat.tape.kernel import kernel
 
 STAYS, AT_END, BACK_AT_START = 0, 1, 2
 
 
-@dataclass(frozen=True)
-class Ending:
-    """A status, and the sentences that follow "Stopped at …:"."""
-
-    status: str
-    cause: str = ""
-
-
-def find_exit(path: Path, stretch: Stretch, s: float, at_event: bool) -> tuple[int, float]:
-    """Whether a step up to s leaves the interval, and where the step then ends."""
+def find_exit(
+    path: Path, stretch: Stretch, s: float, at_event: bool
+) -> tuple[Ending | None, float]:
+    """How the path ends if a step up to s leaves the interval, and where the step then ends."""
     interval, column = path.interval, path.system.inputs - 1
     alpha = normalised(stretch.series, np.array([column]), stretch.order, stretch.length)[0]
     start, end = interval.start, interval.end
@@ -37,7 +32,30 @@ def find_exit(path: Path, stretch: Stretch, s: float, at_event: bool) -> tuple[i
     error = 10 * stretch.watched.floor * stretch.watched.scale[column] * at_event
     tolerance = min(max(path.resolution(near), error), 1e-3 * interval.span)
     way_out, share = _first_exit(alpha, s / stretch.length, at_event, start, end, tolerance)
-    return (way_out, share * stretch.length) if way_out != STAYS else (STAYS, s)
+    if way_out == STAYS:
+        return None, s
+    return Ending(
+        Status.COMPLETED if way_out == AT_END else Status.RETURNED
+    ), share * stretch.length
+
+
+def straighten(path: Path, frame: Frame, stretch: Stretch, is_new_leg: bool) -> bool:
+    """Whether the parameter stands still on a whole leg; if so, clear its rounding error."""
+    last, scale = len(frame.point.z) - 1, frame.point.scale
+    before = path.pieces[-1] if path.pieces else None
+    if stretch.driver == last or not (is_new_leg or before is None or before.vertical):
+        return False
+    alpha = stretch.series[last, : stretch.order + 1]
+    moves = np.abs(alpha[1:]) * stretch.length ** np.arange(1, len(alpha))
+    travel = abs(stretch.series[stretch.driver, 1]) * stretch.length / scale[stretch.driver]
+    # A leg is analytic, so it stays vertical, while its rounding error grows with the variables.
+    noise = max(TOLERANCE.resolution, 100 * frame.noise) if is_new_leg else TOLERANCE.uncertain
+    if moves.max() > noise * min(travel, 1.0) * scale[last]:
+        return False
+    alpha[1:] = 0
+    if before and before.vertical:
+        alpha[0] = before.alpha[0]
+    return True
 
 
 @kernel

@@ -13,16 +13,16 @@ from comstat.errors import quietly
 from comstat.path.corners.junction import SMALL_SYSTEM
 from comstat.path.curve.path import Path
 from comstat.path.origin import first_of_path
-from comstat.path.recovery.bridging import has_infinite_slope
 from comstat.path.stepping.frame import first_frame
 from comstat.path.stepping.singular import is_steady
 from comstat.path.stepping.stepper import Interval
 from comstat.path.tracer import Tracer
-from comstat.run import bridges
 from comstat.run.solving import followed
 from comstat.start.solvers import first_point, start_values
+from comstat.system.basis import Basis, zero_rows
 from comstat.system.problem import Problem
 from comstat.system.system import System
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import Floats
 
 INSIDE = 0.0731
@@ -45,7 +45,7 @@ def is_in_doubt(path: Path) -> bool:
     system, leg = path.system, path.pieces[0].leg
     if leg.not_unique and system.size > SMALL_SYSTEM:
         return False  # such a model is singular all along, and the check is dear
-    if path.has_singular_start or has_infinite_slope(system, path.first):
+    if zero_rows(path.first, path.basis(leg)).any() or system.roots_of_zero(path.first):
         return True
     # A row of rounding errors, such as that of x·(a − 1) at x = 0 and a = 1, looks regular in its
     # own scale. But it changes manyfold at once.
@@ -54,6 +54,8 @@ def is_in_doubt(path: Path) -> bool:
     place = next((place for place, _ in path.passages(near)), None)
     frame = first_frame(system, path.first, path.basis(leg), [system.parameter_row])
     if place is None or frame is None or path.pieces[place.piece].leg is not leg:
+        return True
+    if not frame.factors.is_regular or abs(frame.advance) <= TOLERANCE.still:
         return True
     return not is_steady(system, frame, [(0.0, path.linearise(path.z_at(place), place.piece))])
 
@@ -88,7 +90,7 @@ def way_back(
         return None
     span = Interval(at, interval.start)
     tracer = Tracer(inner, span, first_of_path(inner, attempt.point.z, span))
-    back = tracer.from_solution(attempt.basis, bridges)
+    back = tracer.from_solution(attempt.basis)
     if back.status == "interrupted":
         raise KeyboardInterrupt
     if not _arrives(back):
@@ -112,7 +114,8 @@ def _leads_to(back: Path, z: Floats) -> bool:
     if (np.abs(end - z) <= 1e-3 * back.first.peak).all():
         return True
     end[-1] = z[-1]
-    return bridges.is_joined(back.system, z, back.system.linearise(end, back.first))
+    between = (back.system.linearise(z + share * (end - z), back.first) for share in (0.3, 0.8))
+    return all(Basis.nearest(back.system, p).residual(p) <= TOLERANCE.tie for p in between)
 
 
 def agrees(path: Path, back: Path) -> bool:

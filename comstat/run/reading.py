@@ -84,12 +84,14 @@ class Reader:
         slopes, piece = self.slopes_at(place), path.pieces[place.piece]
         first = path.before(row.marks[0].place if row.marks else row.place)
         hops = [hop for hop in path.pieces[first.piece : row.place.piece + 1] if hop.is_hop]
-        if piece.is_hop or not hops:
-            return slopes * np.nan if piece.is_hop else slopes
+        if piece.is_hop or (path.starts_at_crossing and first == Place(0, 0.0)):
+            return slopes * np.nan
+        if not hops:
+            return slopes
         with np.errstate(all="ignore"):
             rate = value_at(derivative(piece.alpha), place.s)
             gap = abs(sum(hop.alpha[1] * hop.end for hop in hops) / rate)
-            move = min(gap, piece.end)
+            move = min(max(gap, abs(path.resolution(row.at) / rate)), piece.end)
             change = self.slopes_at(Place(place.piece, abs(place.s - move))) - slopes
             limits = slopes - change * (gap / move if place.piece > first.piece else 0.0)
             return np.where(np.abs(change) <= STEADY * np.abs(slopes), limits, np.nan)
@@ -146,6 +148,8 @@ class Reader:
 
     def residual(self, row: Row) -> tuple[float, Floats]:
         """The row's scaled residual, and those of the dropped equations as they are."""
+        if self.path.pieces[row.place.piece].is_hop:  # its start is a solution of the regime before
+            row = Row(self.path.before(row.place), row.at)
         piece, (index, s) = self.path.pieces[row.place.piece], row.place
         residual, dropped = self._residual(row)
         if residual == np.inf or (piece.is_leap and residual > RESIDUAL_TOLERANCE):

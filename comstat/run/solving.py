@@ -12,7 +12,6 @@ from comstat.path.curve.path import Path
 from comstat.path.origin import first_of_path
 from comstat.path.stepping.stepper import Interval
 from comstat.path.tracer import Tracer
-from comstat.run import bridges
 from comstat.solve.finish import Attempt, counted
 from comstat.solve.newton import newton
 from comstat.start.solvers import first_point, has_collapsed, start_values
@@ -87,9 +86,7 @@ def followed(
     if has_collapsed(system, z, attempt.point, attempt.basis):
         return [], attempt.iterations  # its branch would keep the economy empty
     first = first_of_path(system, attempt.point.z, interval)
-    path = Tracer(system, interval, first, name_not_unique=False).from_solution(
-        attempt.basis, bridges
-    )
+    path = Tracer(system, interval, first, name_not_unique=False).from_solution(attempt.basis)
     return _arrival(path, names), attempt.iterations
 
 

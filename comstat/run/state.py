@@ -12,11 +12,12 @@ from comstat.run import walras
 from comstat.run.reading import reported_rows, spread_flags, with_outputs
 from comstat.solve.finish import Attempt
 from comstat.start.explaining import explain
-from comstat.system.basis import TIE, Basis, relative
+from comstat.system.basis import Basis, zero_rows
 from comstat.system.problem import Problem
 from comstat.system.residual import residual_at
 from comstat.system.sizes import with_usable_scales
-from comstat.system.system import Point, System
+from comstat.system.system import System
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import Flags, Ints, Numbers
 
 
@@ -43,11 +44,6 @@ class State:
     def dropped(self) -> dict[str, Any]:
         names = self.system.problem.dropped.names
         return dict(zip(names, self.vector[len(self.vector) - len(names) :].tolist(), strict=True))
-
-
-def zero_rows(point: Point, basis: Basis) -> Flags:
-    with np.errstate(invalid="ignore"):
-        return np.asarray((basis.sense != 0) & (np.abs(relative(point)) <= TIE))
 
 
 @np.errstate(all="ignore")
@@ -99,8 +95,8 @@ def warn_not_unique(problem: Problem, names: list[str], where: str = "") -> None
 
 
 def warn_if_uncertain(noise: float) -> None:
-    if noise > rounding.UNCERTAIN:
-        warn(f"Few digits are right: {rounding.complaint(noise)} {rounding.ADVICE}")
+    if noise > TOLERANCE.uncertain:
+        warn(f"Few digits are right: {rounding.complaint(noise)}")
 
 
 def names_on_bounds(system: System, regime: Ints) -> dict[str, list[str]]:

@@ -12,7 +12,7 @@ from comstat.errors import listing, warn
 from comstat.path.curve import uniqueness
 from comstat.path.curve.path import Path
 from comstat.path.curve.pieces import Mark, Packed, Place
-from comstat.path.recovery.rounding import blurred_corners
+from comstat.path.recovery import rounding
 from comstat.path.stepping.singular import INSIDE
 from comstat.run import walras
 from comstat.run.rows import Row
@@ -21,9 +21,9 @@ from comstat.run.state import (
     not_unique_names,
     warn_if_uncertain,
     warn_not_unique,
-    zero_rows,
 )
 from comstat.run.tracing import Run
+from comstat.system.basis import zero_rows
 from comstat.system.system import System
 from comstat.tape.arrays import Flags, Floats
 
@@ -178,13 +178,19 @@ def give_warnings(run: Run) -> None:
     warn_not_unique(
         system.problem, not_unique_names(system, not_unique(run)), " on part of the path or all"
     )
-    warn_if_uncertain(path.noise)
-    if blurred := [mark for pair in blurred_corners(path) for mark in pair]:
+    warn_if_uncertain(rounding.along(path))
+    if blurred := [mark for pair in rounding.blurred_corners(path) for mark in pair]:
         names = listing(list(dict.fromkeys(str(mark.name) for mark in blurred)))
         widest = max(abs(a.at - b.at) for a, b in zip(blurred[::2], blurred[1::2], strict=True))
         warn(
             f"Rounding error blurs the corners of {names} near {system.parameter_name} = "
             f"{blurred[0].at:.6g}, by about {widest:.0e}. They may be at one point."
+        )
+    for piece in (piece for piece in path.pieces if piece.is_blurred):
+        low, high = sorted((piece.alpha[0], piece.alpha.sum()))
+        warn(
+            f"Rounding error hides the path beside a very flat tie, from {system.parameter_name} "
+            f"= {low:.6g} to {high:.6g}. There it is interpolated, and corners may be merged."
         )
     if len(system.problem.walras):
         kept = [index for index, piece in enumerate(path.pieces) if piece.coefficients is not None]

@@ -9,11 +9,12 @@ import numpy as np
 
 from comstat.errors import ModelError, listing, suggestion, warn
 from comstat.path.curve.path import Path
-from comstat.path.ends import Ending
 from comstat.path.origin import first_of_path
+from comstat.path.recovery.diagnosis import NEEDS_DEFAULT_METHOD
+from comstat.path.status import Ending, Status
 from comstat.path.stepping.stepper import Interval
-from comstat.path.tracer import NEEDS_DEFAULT_METHOD, Observer, Tracer
-from comstat.run import bridges, departure
+from comstat.path.tracer import Observer, Tracer
+from comstat.run import departure
 from comstat.run.solving import Starting, changes_from, moving_system, reach
 from comstat.solve.finish import Attempt
 from comstat.solve.newton import newton
@@ -57,7 +58,7 @@ class Run:
 
     def with_path(self, path: Path) -> "Run":
         asked = self.system, self.interval, self.targets, self.origin, self.stepping
-        return Run(*asked, path, path.status, path.cause, is_branch=bool(self.path))
+        return Run(*asked, path, path.status.value, path.cause, is_branch=bool(self.path))
 
 
 @np.errstate(all="ignore")
@@ -137,9 +138,7 @@ def _with_sound_departure(
     first = replace(back.first, z=np.append(back.z_at(back.last)[:-1], interval.start))
     first.peak = np.append(first.peak[:-1], interval.least_scale)
     tracer = Tracer(back.system, interval, first, None, observer, stepping.max_steps)
-    return replace(run, system=back.system, path=None).with_path(
-        tracer.from_reversed(back, bridges)
-    )
+    return replace(run, system=back.system, path=None).with_path(tracer.from_reversed(back))
 
 
 def follow(system: System, interval: Interval, solution: Attempt, stepping: Stepping) -> Path:
@@ -154,9 +153,7 @@ def follow(system: System, interval: Interval, solution: Attempt, stepping: Step
         if stepping.step and not limit:
             limit = 20_000 + 4 * int(interval.span / stepping.step)
     observer = _reporter(stepping.progress) if stepping.progress else None
-    path = Tracer(system, interval, first, stepper, observer, limit).from_solution(
-        solution.basis, bridges
-    )
+    path = Tracer(system, interval, first, stepper, observer, limit).from_solution(solution.basis)
     if path.cause == NEEDS_DEFAULT_METHOD.cause:
         _explain_adjoint(path)
     return path
@@ -173,7 +170,9 @@ def _explain_adjoint(path: Path) -> None:
 
     def stop_when_clear(beyond: Path) -> Ending | None:
         return (
-            Ending("singular") if abs(beyond.parameter_at(beyond.last) - stop[-1]) > reach else None
+            Ending(Status.SINGULAR)
+            if abs(beyond.parameter_at(beyond.last) - stop[-1]) > reach
+            else None
         )
 
     first = system.linearise(attempt.point.z, path.first)

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from comstat.linear.lu import solve
-from comstat.system.basis import TIE, Basis, relative
-from comstat.system.scaling import largest, natural_scales
+from comstat.system.basis import Basis, relative
+from comstat.system.scaling import largest
 from comstat.system.system import RANK_TOLERANCE, Point, System
 from comstat.tape.arrays import EPSILON, Floats, Ints
 
@@ -49,12 +49,19 @@ def settle(
     return best if least <= SETTLED else None
 
 
+def corrected(point: Point, step: Floats) -> Floats:
+    """z after a Newton step. A value that it cancels, or leaves at 0, is exactly 0."""
+    z, count = point.z + step[: len(point.z)], len(point.z)
+    noise = np.where(point.z == 0, EPSILON * point.scale[:count], np.abs(point.z) * 4 * EPSILON)
+    return np.where(np.abs(z) <= noise, 0.0, z)
+
+
 def _shorter_steps(point: Point, basis: Basis, step: Floats) -> Iterator[Floats]:
     """The whole step; then one in the logarithm of each gap that it would close; then shares of it.
 
     Newton's method on x^0.3 always overshoots 0, and the root may be many powers of ten away.
     """
-    yield basis.snapped(point.z + step, 0 * point.scale)
+    yield basis.snapped(corrected(point, step), 0 * point.scale)
     n, z = basis.system.unknowns, point.z + step
     lower, upper = basis.system.fixed_bounds
     bound = np.where(step[:n] < 0, lower, upper)
@@ -75,29 +82,6 @@ def polished(point: Point, basis: Basis, row: int) -> Point:
     found = settle(basis.system, point, basis, np.array([row]), np.zeros(1))
     reach = max(1e-7, 1e3 * basis.residual(point))
     return found if found and distance(point, found.z) <= reach else point
-
-
-def without_remnants(point: Point, basis: Basis, tangent: Floats, tie: float) -> Point:
-    """Variables that near a bound are put on it, if no equation can tell the difference.
-
-    Where x^2.5 vanishes, rounding leaves x at 1e-6, and would hide that its corner is in the tie.
-    """
-    system, n = basis.system, basis.system.unknowns
-    lower, upper = system.fixed_bounds
-    bound = np.where(tangent[:n] < 0, lower, upper)
-    gap = np.abs(point.z[:n] - bound) * (tangent[:n] != 0)
-    is_close = (gap > TIE * point.scale[:n]) & (gap <= 1e-3 * point.peak[:n]) & system.switches
-    if not np.count_nonzero(is_close):
-        return point
-    is_close &= gap <= 10 * tie * natural_scales(
-        system.pattern, point.jacobian, n, point.scale.copy()
-    )
-    if not np.count_nonzero(is_close):
-        return point
-    z = point.z.copy()
-    z[:n][is_close] = bound[is_close]
-    moved = system.linearise(z, point, basis.sides)
-    return moved if basis.residual(moved) <= 10 * tie else point
 
 
 def distance(point: Point, z: Floats) -> float:

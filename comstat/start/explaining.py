@@ -3,9 +3,9 @@
 import numpy as np
 
 from comstat.errors import listing
-from comstat.path.recovery.diagnosis import at_pole, undefined
 from comstat.solve.finish import Attempt
 from comstat.system.basis import Basis, relative
+from comstat.system.culprits import at_pole, undefined
 from comstat.system.system import Point, System
 
 AS_GOOD_AS_MET = 1e-9

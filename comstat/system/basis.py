@@ -6,6 +6,7 @@ import numpy as np
 
 from comstat.system.problem import NONE
 from comstat.system.system import Point, System
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import Flags, Floats, Ints, Numbers
 from comstat.tape.kernel import kernel, lean
 from comstat.tape.sweeps import FREE
@@ -43,6 +44,12 @@ class Basis:
 
     def bordered(self, *rows: int) -> Ints:
         return np.concatenate((self.active, rows)) if rows else self.active
+
+    def rank(self, point: Point, borders: list[int], tolerance: float = TOLERANCE.rank) -> int:
+        """Of the Jacobian of the active rows and the borders, with smaller pivots taken for 0."""
+        system = self.system
+        factors = system.factor(system.matrix(point, self.bordered(*borders)), tolerance)
+        return int(np.count_nonzero(factors.diagonal))
 
     def can_switch(self, row: int) -> bool:
         """False for a bound that only limits the domain, or that the other bound is crossing."""
@@ -90,6 +97,12 @@ class Basis:
 
 def relative(point: Point) -> Floats:
     return _relative(point.rows, point.weight)
+
+
+def zero_rows(point: Point, basis: Basis) -> Flags:
+    """The gaps, slacks and kinks that are at zero although the basis does not hold them there."""
+    with np.errstate(invalid="ignore"):
+        return np.asarray((basis.sense != 0) & (np.abs(relative(point)) <= TIE))
 
 
 @kernel

@@ -7,33 +7,92 @@ from comstat.system.scaling import LEAST_SCALE, weigh
 from comstat.system.sizes import floors
 from comstat.system.system import Point, System
 from comstat.system.tolerances import TOLERANCE
-from comstat.tape.arrays import Floats
+from comstat.tape.arrays import Flags, Floats
+
+ROUNDS = 30
 
 
 def residual_at(point: Point, basis: Basis, parameter_scale: float = 0.0) -> float:
     """The largest miss of an equation, or wrong sign of a slack, as a share of its own terms.
 
-    The point's scales are not used: they remember where a path or a search has been. Where terms
-    vanish, two things stand in for them. A remnant is judged by the terms that decide it. And on
-    a path, whose `parameter_scale` is given, a row is as large as it is just beside this point.
+    The point's scales are not used: they remember where a path or a search has been. On a path,
+    `parameter_scale` is that of the interval.
     """
-    system, sizes = basis.system, np.abs(point.z)
-
-    def miss(least: Floats | float) -> float:
-        weight = np.maximum(_weight(system, point, sizes), least)
-        return largest_miss(point.rows, weight, basis.active, basis.sense)
-
-    if not TOLERANCE.settled < (plain := miss(0.0)) < np.inf:
+    plain = _miss(point, basis, _weight(basis.system, point, np.abs(point.z)))
+    if not TOLERANCE.settled < plain < np.inf:
         return plain
-    sizes = np.maximum(sizes, floors(system, system.rescaled(point)))
+    least = _least_weight(basis.system, point, parameter_scale)
+    miss = _miss(point, basis, least)
+    if miss > TOLERANCE.settled and (cleared := without_noise(point, basis, least)):
+        return min(miss, _miss(cleared, basis, least))
+    return miss
+
+
+def without_noise(point: Point, basis: Basis, weight: Floats | None = None) -> Point | None:
+    """The point with 0 for values that are nothing but rounding error, if that mends some row.
+
+    Such a value is lost in the other terms of one equation, and fails another that has no others.
+    Whatever a row that held turns out to need is put back.
+    """
+    system, pattern, z = basis.system, basis.system.pattern, point.z
+    weight = _weight(system, point, np.abs(z)) if weight is None else weight
+    failed = _failing(point, basis, weight)
+    if not failed.any():
+        return None
+    rows = np.repeat(np.arange(system.row_count), system.factoriser.columns.row_length)
+    columns = np.minimum(pattern.entry_column, system.unknowns)  # the last is no variable
+    shares = (
+        np.abs(point.jacobian.entries * np.append(z[: system.unknowns], 0)[columns]) / weight[rows]
+    )
+
+    def variables(entries: Flags) -> Flags:
+        return np.isin(np.arange(system.inputs), columns[entries & (shares > 0)])
+
+    is_lost, weighs = variables(shares <= TOLERANCE.accuracy), shares > TOLERANCE.settled
+    is_noise = is_lost | variables(failed[rows] & weighs)
+    for _ in range(ROUNDS):
+        if not (is_noise & is_lost).any():
+            break
+        cleared = system.linearise(np.where(is_noise, 0.0, z), point, point.sides)
+        is_needed = variables((_failing(cleared, basis, weight) & ~failed)[rows] & weighs)
+        if not (is_needed & is_noise).any():
+            return (
+                cleared
+                if _miss(cleared, basis, weight) < _miss(point, basis, weight) / 10
+                else None
+            )
+        is_noise &= ~is_needed
+    return None
+
+
+def _failing(point: Point, basis: Basis, weight: Floats) -> Flags:
+    wrong = np.where(basis.sense, -basis.sense * point.rows, 0.0)
+    wrong[basis.active] = np.abs(point.rows[basis.active])
+    return np.asarray(~(wrong <= TOLERANCE.settled * np.nan_to_num(weight)))
+
+
+def _least_weight(system: System, point: Point, parameter_scale: float) -> Floats:
+    """Weights for rows whose terms all but vanish.
+
+    A remnant is judged by the terms that decide it, and a row of a path by its size just beside
+    this point, as that of x = (a − 1)² is at a = 1.
+    """
+    floor = floors(system, system.rescaled(point))
+    # One that only echoes the least scale says nothing about the model.
+    sizes = np.maximum(np.abs(point.z), floor * (floor > LEAST_SCALE / TOLERANCE.settled))
+    weight = np.maximum(_weight(system, point, sizes), LEAST_SCALE)
     if not parameter_scale:
-        return miss(LEAST_SCALE)
+        return weight
     move = np.zeros(system.inputs)
     move[-1] = TOLERANCE.floor * max(sizes[-1], parameter_scale)
     beside = (system.linearise(z, point, point.sides) for z in (point.z - move, point.z + move))
-    weights = [_weight(system, other, np.maximum(sizes, move)) for other in beside]
-    return miss(np.maximum(np.nan_to_num(np.fmin(*weights), posinf=0), LEAST_SCALE))
+    either = np.fmin(*(_weight(system, other, np.maximum(sizes, move)) for other in beside))
+    return np.asarray(np.maximum(weight, np.nan_to_num(either, posinf=0)))
 
 
 def _weight(system: System, point: Point, sizes: Floats) -> Floats:
     return weigh(system.pattern, point.jacobian, np.concatenate([sizes, point.scale[len(sizes) :]]))
+
+
+def _miss(point: Point, basis: Basis, weight: Floats) -> float:
+    return largest_miss(point.rows, weight, basis.active, basis.sense)

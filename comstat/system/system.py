@@ -20,9 +20,9 @@ from comstat.tape.jacobian import (
     find_pattern,
 )
 from comstat.tape.kernel import kernel
-from comstat.tape.primitives import STEP, SUBTRACT, ZERO
+from comstat.tape.primitives import FIXED_POWER, LOG, SQRT, STEP, SUBTRACT, ZERO
 from comstat.tape.program import Program
-from comstat.tape.sweeps import DORMANT, FREE, Code
+from comstat.tape.sweeps import DORMANT, ESSENTIAL, FREE, Code
 
 RANK_TOLERANCE = 1e-11
 
@@ -257,6 +257,20 @@ class System:
     def explicit_jacobian(self, point: Point, rows: Ints) -> Numbers:
         """The dense derivatives of some rows with respect to z, hidden unknowns eliminated."""
         return dense_rows(self.pattern, point.jacobian, rows, self.inputs)
+
+    def roots_of_zero(self, point: Point) -> int:
+        """How many functions in the equations have an infinite slope, as √x has at 0."""
+        code, value = self.code, self.values(point.z, point.sides)
+        is_root = (code.op == FIXED_POWER) & (value[code.right] < 1) | np.isin(code.op, (SQRT, LOG))
+        return int((is_root & (value[code.left] == 0) & (code.need == ESSENTIAL)).sum())
+
+    def row_name(self, row: int) -> str:
+        """What a watched row measures."""
+        if row < self.unknowns:
+            return f"the slack of {self.equation_name(row)}"
+        if row >= self.first_coordinate:
+            return "the argument of a kink"
+        return f"the gap of {self.problem.variables.names[self.bounded[row - self.unknowns]]}"
 
     def equation_name(self, slot: int) -> str:
         return self.problem.equations.names[int(self.equation_at[slot])]

@@ -5,7 +5,6 @@ import pytest
 from scipy.special import expit
 
 import comstat as cs
-from comstat.path import tracer
 from tests.small_models import POSITIVE, small
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -141,14 +140,6 @@ def test_a_kink_that_rounding_hides_is_placed_from_beyond():
     model = small(lambda a, x, y: [x + y - a, y - cs.maximum(x - 0.3, 0) ** 0.3], [0.5, 0.5], a=1)
     (kink,) = checked(model.trace("a", to=0)).events
     assert (kink.at, kink.values["y"]) == pytest.approx((0.3, 0), abs=1e-13)
-
-
-def test_a_bad_row_at_a_hop_is_seen_before_the_rows_are_read(monkeypatch):
-    monkeypatch.setattr(tracer, "corner_within", lambda *_: None)
-    model = small(lambda a, x, y: [x + y - a, y - cs.maximum(x - 0.3, 0) ** 0.3], [0.5, 0.5], a=1)
-    path = model.trace("a", to=0)
-    assert path.status == "singular"
-    assert "to trust at a = 0.3" in path.message
 
 
 @pytest.mark.parametrize("ends", [(0.4, 1.2), (1.2, 0.4)])

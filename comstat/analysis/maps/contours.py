@@ -11,7 +11,7 @@ from comstat.analysis.maps.plane import SHIFT, Plane
 from comstat.analysis.maps.strands import Strand
 from comstat.path.curve.path import Path
 from comstat.path.curve.pieces import Place
-from comstat.path.ends import Ending
+from comstat.path.status import Ending
 from comstat.path.stepping.frame import Frame
 from comstat.path.stepping.stepper import Stepper
 from comstat.tape.arrays import Floats, no_nodes

@@ -14,8 +14,8 @@ from comstat.analysis.maps.strands import Site, Stop, follow, frame_at, site_on
 from comstat.linear.factoring import skipped
 from comstat.path.curve.path import Path
 from comstat.path.curve.pieces import Place
-from comstat.path.ends import Ending
 from comstat.path.polynomials import derivative, sign_changes
+from comstat.path.status import Ending, Status
 from comstat.path.stepping.frame import Frame
 from comstat.path.stepping.singular import INSIDE
 from comstat.path.stepping.stepper import Interval, Stepper
@@ -33,7 +33,7 @@ SAG = 5e-7
 LONGEST_CHORD = 0.02
 MOST_DENSE = 1500
 ACROSS = Interval(SHIFT, SHIFT + 1)
-CUT = Ending("singular", "cut")
+CUT = Ending(Status.SINGULAR, "cut")
 """The last piece does not belong to the curve."""
 
 
@@ -214,7 +214,7 @@ def _until_junction(start: Frame, stepper: Stepper, path: Path) -> Ending | None
         return CUT
     sense = start.basis.sense
     before, now = sense * relative(stepper.frame.point), sense * relative(stepper.point)
-    return Ending("singular") if ((before > ZERO) & (now <= 1e-12)).any() else None
+    return Ending(Status.SINGULAR) if ((before > ZERO) & (now <= 1e-12)).any() else None
 
 
 def _sampled(path: Path) -> tuple[list[Place], Floats]:

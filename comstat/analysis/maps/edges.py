@@ -14,7 +14,7 @@ from comstat.analysis.maps.strands import Site, Strand, follow, frame_at
 from comstat.path.branches.following import follow_branches
 from comstat.path.curve.path import Path
 from comstat.path.curve.pieces import Place
-from comstat.path.ends import Ending
+from comstat.path.status import Ending, Status
 from comstat.path.stepping.frame import Frame
 from comstat.path.stepping.singular import INSIDE
 from comstat.path.stepping.stepper import Interval, Stepper
@@ -43,7 +43,7 @@ def ways_back(system: System, line: Line, site: Site) -> list[Strand]:
 
 def _when_far_enough(start: Frame, stepper: Stepper, path: Path) -> Ending | None:
     is_inside = abs(stepper.point.z[-1] - start.point.z[-1]) > 2 * DEPTHS[-1]
-    return Ending("returned") if is_inside or len(path.pieces) >= MOST_STEPS else None
+    return Ending(Status.RETURNED) if is_inside or len(path.pieces) >= MOST_STEPS else None
 
 
 def places_to_cross(strand: Strand) -> Iterator[Place]:

@@ -11,9 +11,9 @@ import numpy as np
 
 from comstat.analysis.maps.strands import Site, State, Strand, kink_nodes
 from comstat.path.curve.pieces import Place
-from comstat.path.recovery.diagnosis import user_of
 from comstat.path.stepping.singular import INSIDE
 from comstat.system.basis import LOWER, UPPER, relative
+from comstat.system.culprits import user_of
 from comstat.system.system import System
 from comstat.tape.arrays import Floats
 

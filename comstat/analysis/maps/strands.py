@@ -10,8 +10,8 @@ import numpy as np
 from comstat.analysis.maps.plane import Course, Plane
 from comstat.path.curve.path import Path
 from comstat.path.curve.pieces import Leg, Place
-from comstat.path.ends import Ending
 from comstat.path.polynomials import derivative, value_at
+from comstat.path.status import Ending, Status
 from comstat.path.stepping.frame import Frame, first_frame
 from comstat.path.stepping.stepper import Interval, Stepper
 from comstat.path.tracer import Tracer
@@ -97,7 +97,7 @@ def follow(
     limit = MOST_STEPS + 10 * system.unknowns
     tracer = Tracer(system, interval, frame.point, None, None, limit, name_not_unique)
     tracer.observer = partial(stop, frame, tracer.stepper) if stop else None
-    path = tracer.from_exit(frame, frame.basis)
+    path = tracer.from_frame(frame)
     if path.status == "interrupted":
         raise KeyboardInterrupt
     return path
@@ -164,7 +164,7 @@ def _when_running_off(width: float, start: Frame, stepper: Stepper, path: Path) 
     size = abs(path.coefficients(len(path.pieces) - 10)[culprit, 0])
     if is_still and earlier.leg is path.pieces[-1].leg and abs(stepper.point.z[culprit]) > 2 * size:
         return Ending(
-            "diverged", f"{path.system.problem.variables.names[culprit]} grows without limit."
+            Status.DIVERGED, f"{path.system.problem.variables.names[culprit]} grows without limit."
         )
     return None
 

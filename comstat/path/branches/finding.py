@@ -12,7 +12,7 @@ from comstat.path.corners.junction import Junction
 from comstat.path.curve.path import Path
 from comstat.path.curve.pieces import Mark, Place
 from comstat.path.polynomials import shifted, value_at, values_at
-from comstat.path.stepping.frame import Frame
+from comstat.path.stepping.frame import Frame, first_frame
 from comstat.path.stepping.guards import first_event
 from comstat.path.stepping.stepper import Advance, Stretch
 from comstat.path.stepping.taylor import TaylorStepper
@@ -20,13 +20,24 @@ from comstat.solve.correct import distance, settle
 from comstat.system.basis import Basis
 from comstat.system.residual import residual_at
 from comstat.system.system import Point, System
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import Floats
 
 DISTANCES = (1e-4, 2e-3, 1e-6)
 MOST_DIMENSIONS = 4
 
 
-def mark_smooth_branches(path: Path, frame: Frame, stretch: Stretch, advance: Advance) -> None:
+def mark_branches(
+    path: Path, frame: Frame, stretch: Stretch, advance: Advance, left: Junction | None, tie: float
+) -> None:
+    """Those on the last piece, which may have begun at a corner."""
+    if advance.singular:
+        _mark_smooth_branches(path, frame, stretch, advance)
+    if left and left.tie <= 10 * tie:  # or rounding could make the other exits
+        _mark_other_exits(path, left, frame)
+
+
+def _mark_smooth_branches(path: Path, frame: Frame, stretch: Stretch, advance: Advance) -> None:
     """On the last piece: singular points where the determinant changes sign, or a path leaves."""
     index = len(path.pieces) - 1
     for s, crosses in advance.singular if frame.factors.is_regular else []:
@@ -37,7 +48,7 @@ def mark_smooth_branches(path: Path, frame: Frame, stretch: Stretch, advance: Ad
             path.marks.append(Mark("branch", place, at, exits=exits))
 
 
-def mark_other_exits(path: Path, junction: Junction, chosen: Frame) -> None:
+def _mark_other_exits(path: Path, junction: Junction, chosen: Frame) -> None:
     """At the start of the last piece. The ways along a face of solutions are no branches."""
     pieces = path.pieces
     if junction.arrival is None or len(pieces) < 2:
@@ -125,9 +136,19 @@ def _land(system: System, centre: Point, basis: Basis, move: Floats, column: int
         is_remnant = np.abs(point.z) < 1e-9 * np.abs(move).max() * centre.scale[: system.inputs]
         cleared = system.linearise(np.where(is_remnant, 0.0, point.z), centre, basis.sides)
         point = cleared if residual_at(cleared, basis) <= 1e-13 else point
-    if point is None or residual_at(point, basis) > 1e-13:
+    if point is None or residual_at(point, basis) > TOLERANCE.settled:
+        return None
+    if leading_away(centre.z, point, basis) is None:
         return None
     return point if distance(centre, point.z) <= max(30 * np.abs(move).max(), 1e-3) else None
+
+
+def leading_away(origin: Floats, point: Point, basis: Basis) -> Frame | None:
+    """The Frame at a point of a branch that leads away from its branch point."""
+    system, move = basis.system, point.z - origin
+    driver = int(np.abs(move / point.scale[: system.inputs]).argmax())
+    frame = first_frame(system, point, basis, [system.first_coordinate + driver])
+    return frame and (frame if frame.tangent[driver] * move[driver] > 0 else frame.reversed())
 
 
 def _is_new(centre: Point, point: Point, own: Floats, driver: int, found: list[Point]) -> bool:

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from comstat.path.branches.finding import leading_away
 from comstat.path.curve.path import Path
-from comstat.path.curve.pieces import Mark, Place
-from comstat.path.ends import Ending
+from comstat.path.curve.pieces import Bridge, Mark, Place
+from comstat.path.status import Ending, Status
 from comstat.path.stepping.frame import Frame
 from comstat.path.tracer import Tracer
+from comstat.system.basis import Basis
 from comstat.system.system import Point
-from comstat.tape.arrays import Floats
+from comstat.tape.arrays import Floats, Ints
 
 MOST_BRANCHES = 200
 SAME_POINT = 1e-5
@@ -40,7 +42,7 @@ def follow_branches(main: Path, max_steps: int | None) -> list[Path]:
                 return found
             if len(found) == MOST_BRANCHES:
                 branch.status, branch.cause = (
-                    "step_limit",
+                    Status.STEP_LIMIT,
                     f"only {MOST_BRANCHES} branches are followed.",
                 )
                 return found
@@ -67,13 +69,15 @@ def _follow(
             travelled.add_passage(branch, mark)
             if known:
                 branch.pieces[-1].end = mark.place.s
-                return Ending("closed_loop", "it joins a path that has been followed already.")
+                return Ending(Status.CLOSED_LOOP, "it joins a path that has been followed already.")
         return None
 
     tracer = Tracer(
         path.system, path.interval, centre, observer=stop_on_known_path, max_steps=max_steps
     )
-    branch = tracer.from_exit(way, path.basis(path.pieces[origin.place.piece].leg))
+    if isinstance(way, Point):
+        way = _set_out(tracer, way, path.pieces[origin.place.piece].leg.held.get())
+    branch = tracer.from_frame(way)
     # An arm of a pitchfork starts where it turns, and may seem to turn a rounding error later.
     near = 1e-7 * max(abs(origin.at), path.interval.least_scale)
     later = [
@@ -83,6 +87,18 @@ def _follow(
     ]
     branch.marks = [Mark("branch", Place(0, 0.0), origin.at), *later]
     return branch
+
+
+def _set_out(tracer: Tracer, point: Point, held: Ints) -> Frame:
+    """Record a parabola from a branch point to a Point of the branch, and give the Frame there."""
+    frame = leading_away(tracer.path.first.z, point, Basis(tracer.system, held, point.sides))
+    assert frame is not None
+    origin, move = tracer.path.first.z, point.z - tracer.path.first.z
+    driver = int(np.abs(move / point.scale[: len(move)]).argmax())
+    slope = frame.tangent[: len(move)] * (move[driver] / frame.tangent[driver])
+    parabola = np.stack([origin, 2 * move - slope, slope - move], axis=1)
+    tracer.recorder.add_bridge(Bridge(parabola, frame.basis, point))
+    return frame
 
 
 def _ways(path: Path, mark: Mark) -> tuple[Floats, Floats, Floats]:

@@ -7,6 +7,7 @@ its own infinitesimal offset, so that the pivots follow a path without ties, and
 
 import itertools
 from collections.abc import Iterator
+from enum import IntEnum
 
 import numpy as np
 
@@ -17,11 +18,16 @@ from comstat.system.system import Point, System
 from comstat.tape.arrays import Flags, Floats, Ints
 from comstat.tape.kernel import kernel
 
-FORWARD, VERTICAL, BACKWARD, RETRACING = range(4)
 MOST_ENUMERATED = 6
 SMALL_SYSTEM = 120
 SAME_DIRECTION = 1 - 1e-10
 JUMP = 1e-8
+
+
+class Exit(IntEnum):
+    """What the parameter does on a way out of a corner, best first."""
+
+    FORWARD, VERTICAL, BACKWARD, RETRACING = range(4)
 
 
 class Junction:
@@ -50,18 +56,26 @@ class Junction:
         if arrival is not None:
             self._tried |= {(basis.key, False), (basis.key, True)}
 
-    def first_exit(self) -> Frame | None:
-        """For the start of a path, which has no direction yet."""
+    def next_exit(self, barred: Frame | None, blocker: int) -> Frame | None:
+        """The way on when a row bars another, or with NO_ROW when that is unwanted.
+
+        The start of a path has no such way, and sets out with the parameter going forward.
+        """
+        if barred:
+            return self._best(self._search(barred, blocker) if blocker != NO_ROW else None)
         frame = self._frame(self.basis, [self.system.parameter_row])
         if frame and frame.advance * self.heading < -STILL:
             frame = frame.reversed()
-        return self._best(self._search(frame, self.basis, None, NO_ROW) if frame else None)
+        return self._best(self._search(frame, NO_ROW) if frame else None)
 
-    def next_exit(self, basis: Basis, tangent: Floats, blocker: int) -> Frame | None:
-        """When the way along `tangent` in `basis` is barred by a row, or by NO_ROW is unwanted."""
-        return self._best(
-            self._search(None, basis, tangent, blocker) if blocker != NO_ROW else None
-        )
+    def other_way_across(self) -> Frame | None:
+        """After one way along a face of solutions has led nowhere, another, if there is any."""
+        frame = self._best(None)
+        return frame if frame and self.kind(frame) <= Exit.VERTICAL else None
+
+    def is_simple(self, frame: Frame) -> bool:
+        """Whether this exit is surely the only one."""
+        return frame.factors.is_regular and len(self.tied()) <= 1
 
     def other_exits(self, chosen: Frame) -> list[Frame]:
         """Exits in other directions than the chosen one and the way back, as far as known."""
@@ -70,21 +84,21 @@ class Junction:
             is_new = all(
                 frame.cosine(other.tangent) < SAME_DIRECTION for other in [chosen, *distinct]
             )
-            if is_new and self.kind(frame) != RETRACING and frame.factors.is_regular:
+            if is_new and self.kind(frame) != Exit.RETRACING and frame.factors.is_regular:
                 distinct.append(frame)
         return distinct
 
-    def kind(self, frame: Frame) -> int:
+    def kind(self, frame: Frame) -> Exit:
         advance = frame.advance * self.heading
         if advance > STILL:
-            return FORWARD
+            return Exit.FORWARD
         if self.arrival is not None and frame.cosine(self.arrival) < -SAME_DIRECTION:
-            return RETRACING
-        return BACKWARD if advance < -STILL else VERTICAL
+            return Exit.RETRACING
+        return Exit.BACKWARD if advance < -STILL else Exit.VERTICAL
 
     def is_retraced_by(self, frame: Frame, flat: Flags) -> bool:
         """Whether an exit is the way back in another basis, and not the other side of a cusp."""
-        if self.kind(frame) != RETRACING:
+        if self.kind(frame) != Exit.RETRACING:
             return False
         sense = frame.basis.sense
         return bool(flat[(sense != self.basis.sense) & (sense != 0)].all())
@@ -96,13 +110,15 @@ class Junction:
         """
         options = [pivoted] if pivoted and self._is_open(pivoted) else []
         small = self.system.size <= SMALL_SYSTEM
-        if not options or ((self.kind(options[0]) >= BACKWARD or small) and len(self.tied()) > 1):
+        if not options or (
+            (self.kind(options[0]) >= Exit.BACKWARD or small) and len(self.tied()) > 1
+        ):
             if self._every_exit is None:
                 self._every_exit = list(self._enumerate())
             others = [frame for frame in self._every_exit if self._is_open(frame)]
-            if options and self.kind(options[0]) == VERTICAL:
+            if options and self.kind(options[0]) == Exit.VERTICAL:
                 # Of the ways along a face, only the pivots' is sure to lead off it.
-                others = [frame for frame in others if self.kind(frame) == FORWARD]
+                others = [frame for frame in others if self.kind(frame) == Exit.FORWARD]
             options += others
         if not options:
             return None
@@ -124,29 +140,27 @@ class Junction:
             return False
         return True
 
-    def _search(
-        self, frame: Frame | None, basis: Basis, tangent: Floats | None, blocker: int
-    ) -> Frame | None:
+    def _search(self, frame: Frame, blocker: int) -> Frame | None:
         """Pivot; and if that leads back, try other offsets, since a tie may have several exits."""
         best = None
         for seed in range(4):
-            found = self._pivot(frame, basis, tangent, blocker, seed)
+            found = self._pivot(frame, blocker, seed)
             if found and (best is None or self.kind(found) < self.kind(best)):
                 best = found
-            if (best and self.kind(best) <= VERTICAL) or len(self.tied()) <= MOST_ENUMERATED:
+            if (best and self.kind(best) <= Exit.VERTICAL) or len(self.tied()) <= MOST_ENUMERATED:
                 break
         return best
 
-    def _pivot(
-        self, frame: Frame | None, basis: Basis, tangent: Floats | None, blocker: int, seed: int
-    ) -> Frame | None:
+    def _pivot(self, frame: Frame, blocker: int, seed: int) -> Frame | None:
+        """Follow the path of the problem with offsets, from a way that `blocker` may bar."""
         offsets, seen = None, set()
         for turn in range(200 + 20 * self.system.inputs):
-            if frame is None:
-                frame = self._swap(basis, tangent, blocker)
-                if frame is None or _identity(frame) in seen:
+            entering = NO_ROW
+            if blocker != NO_ROW:
+                entering, swapped = frame.basis.entering(blocker), self._swap(frame, blocker)
+                if swapped is None or _identity(swapped) in seen:
                     return None
-                seen.add(_identity(frame))
+                seen.add(_identity(frame := swapped))
             blocking = self._blocking(frame)
             if not len(blocking):
                 return frame
@@ -154,28 +168,42 @@ class Junction:
                 return together
             if offsets is None:
                 offsets = np.random.default_rng(seed).uniform(1, 2, self.system.row_count)
-            if blocker != NO_ROW:
-                offsets[basis.entering(blocker)] = 0
+            if entering != NO_ROW:
+                offsets[entering] = 0
             rates = frame.basis.sense * frame.slopes
             lengths = offsets[blocking] / -rates[blocking]
             offsets += lengths.min() * rates
-            basis, tangent, blocker = frame.basis, frame.tangent, int(blocking[lengths.argmin()])
-            frame = None
+            blocker = int(blocking[lengths.argmin()])
         return None
 
-    def _swap(self, basis: Basis, tangent: Floats | None, blocker: int) -> Frame | None:
-        if not basis.can_switch(blocker):
+    def _swap(self, barred: Frame, blocker: int) -> Frame | None:
+        """Hold the blocker at zero, and let its complement rise.
+
+        In a singular basis the complement may be unable to move. Then the variables that are not
+        unique have made way, and whatever drove the path drives it on.
+        """
+        if not barred.basis.can_switch(blocker):
             self.domain_row = blocker
             return None
-        system, entering = self.system, basis.entering(blocker)
+        system, entering = self.system, barred.basis.entering(blocker)
         self._pivoted |= {blocker, entering}
-        frame = self._frame(basis.switched([blocker]), [entering, system.parameter_row])
-        if frame is None or tangent is None:
-            return frame
+        driving, way = barred.border, barred.slopes[barred.border]
+        if abs(barred.advance) > STILL * np.abs(barred.direction).max():
+            driving, way = system.parameter_row, barred.advance
+        borders = list(dict.fromkeys([entering, driving, system.parameter_row]))
+        frame = self._frame(barred.basis.switched([blocker]), borders)
+        if frame is None:
+            return None
         rate = frame.basis.sense[entering] * frame.slopes[entering]
-        if abs(rate) > STILL:
+        is_free = frame.border not in borders or frame.factors.is_regular
+        if frame.border == entering or (abs(rate) > STILL and is_free):
             return frame if rate > 0 else frame.reversed()
-        frame = frame.along(tangent)
+        if frame.border == driving:
+            frame = frame if way > 0 else frame.reversed()
+        elif frame.border == system.parameter_row:
+            frame = frame if self.heading > 0 else frame.reversed()
+        else:
+            frame = frame.along(barred.tangent)
         return frame.reversed() if _identity(frame) in self._tried else frame
 
     def _all_at_once(self, start: Frame) -> Frame | None:
@@ -210,7 +238,7 @@ class Junction:
                         yield way
                     elif len(blocking) == 1 and not way.basis.can_switch(blocking[0]):
                         self.domain_row = (
-                            blocking[0] if self.kind(way) == FORWARD else self.domain_row
+                            blocking[0] if self.kind(way) == Exit.FORWARD else self.domain_row
                         )
 
     def tied(self) -> list[int]:

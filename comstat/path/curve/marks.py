@@ -8,8 +8,8 @@ import numpy as np
 
 from comstat.path.curve.path import Path
 from comstat.path.curve.pieces import Leg, Mark, Place
-from comstat.path.recovery.diagnosis import user_of
 from comstat.system.basis import INTERIOR, LOWER, UPPER
+from comstat.system.culprits import user_of
 from comstat.tape.sweeps import FREE
 
 BOUND_NAMES = {LOWER: "lower", INTERIOR: "interior", UPPER: "upper"}

@@ -8,12 +8,14 @@ import numpy as np
 
 from comstat.path.curve.pieces import Arc, Leg, Mark, Piece, Place
 from comstat.path.polynomials import crossing, sharpened, shifted, value_at, values_at
+from comstat.path.status import Status
 from comstat.path.stepping.frame import make_frame
 from comstat.path.stepping.series import taylor_series
 from comstat.path.stepping.stepper import Interval, watch
 from comstat.system.basis import Basis
 from comstat.system.scaling import weigh
 from comstat.system.system import Point, System
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import Floats, Ints
 from comstat.tape.kernel import inner, kernel, lean
 from comstat.tape.recurrences import workspace
@@ -22,16 +24,13 @@ from comstat.tape.recurrences import workspace
 class Path:
     """Rows of a piece are z (the variables, then the parameter), the outputs, and dropped rows."""
 
-    def __init__(self, system: System, interval: Interval, first: Point) -> None:
-        self.system, self.interval, self.first = system, interval, first
+    def __init__(self, system: System, interval: Interval, first: Point, accuracy: float) -> None:
+        self.system, self.interval, self.first, self.accuracy = system, interval, first, accuracy
         self.pieces: list[Piece] = []
         self.marks: list[Mark] = []
-        self.status, self.cause = "interrupted", ""
-        self.accuracy = 0.0
-        self.noise = 0.0
-        """How far rounding moves the solution, where that is much."""
-        self.has_singular_start = False
-        """Whether the first point is on a tie, or has no regular Jacobian."""
+        self.status, self.cause = Status.INTERRUPTED, ""
+        self.starts_at_crossing = False
+        """If so, the equations do not tell its first slope."""
         self._replayed: OrderedDict[int, tuple[Floats, Point]] = OrderedDict()
 
     @cached_property
@@ -73,7 +72,16 @@ class Path:
 
     def resolution(self, alpha: float) -> float:
         """Values of the parameter closer than this to `alpha` cannot be told from it."""
-        return max(10 * self.accuracy, 1e-12) * max(abs(alpha), self.interval.least_scale)
+        return max(10 * self.accuracy, TOLERANCE.resolution) * max(
+            abs(alpha), self.interval.least_scale
+        )
+
+    def heading_on(self, piece: Piece) -> float:
+        """Which way the parameter goes at the end of a piece: 1, −1, or 0 if it hardly moves."""
+        turn = piece.turns[-1] if len(piece.turns) else 0.0
+        before, after = value_at(piece.alpha, turn), value_at(piece.alpha, piece.end)
+        error = max(self.resolution(after) / 10, piece.error if turn else 0.0)
+        return 0.0 if abs(after - before) <= error else 1.0 if after > before else -1.0
 
     def basis(self, leg: Leg) -> Basis:
         return Basis(self.system, leg.held.get(), leg.sides)
@@ -162,15 +170,18 @@ class Path:
         system, piece = self.system, self.pieces[index]
         basis = self.basis(piece.leg)
         if piece.checkpoint:
-            z, scale, peak = (part.copy() for part in piece.checkpoint)
+            z, scale, peak = (part.copy() for part in piece.checkpoint[:3])
+            floor = piece.checkpoint[3]
         else:
             before, near = self._replayed[index - 1]
             z = values_at(before, system.inputs, before.shape[1] - 1, self.pieces[index - 1].end)
-            scale, peak = near.scale.copy(), near.peak.copy()
+            scale, peak, floor = near.scale.copy(), near.peak.copy(), near.floor
         skip = None if piece.skipped is None else np.isin(np.arange(system.size), piece.skipped)
         z[piece.driver] = piece.driver_line[0]
         for _ in range(3):
-            point = system.linearise_scaled(basis.snapped(z, scale), scale, peak, basis.sides)
+            point = system.linearise_scaled(
+                basis.snapped(z, scale), scale, peak, basis.sides, floor
+            )
             frame = make_frame(system, point, basis, system.first_coordinate + piece.driver, skip)
             if frame is None:
                 raise ArithmeticError(f"Piece {index} of the path cannot be computed again.")

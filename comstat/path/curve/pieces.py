@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from comstat.system.basis import Basis
+from comstat.system.system import Point
 from comstat.tape.arrays import Floats, Ints
 
 
@@ -64,9 +66,10 @@ class Piece:
     """How far rounding moves the solution at its start, in scaled terms."""
     is_hop: bool = False
     is_leap: bool = False
+    is_blurred: bool = False
     skipped: Ints | None = None
-    checkpoint: tuple[Floats, Floats, Floats] | None = None
-    """z and the scales and peaks at s = 0."""
+    checkpoint: tuple[Floats, Floats, Floats, Floats | None] | None = None
+    """z and the scales, peaks and floors at s = 0."""
     adjoint: Any = None
     """The integrated adjoint and determinant, under that method."""
 
@@ -75,6 +78,19 @@ class Piece:
         """How far the driver moves, in scaled terms. Only for a piece that was kept."""
         assert self.scale is not None
         return float(abs(self.driver_line[1]) * self.end / self.scale[self.driver])
+
+
+class Bridge(NamedTuple):
+    """What spans a gap at an obstacle, where no series holds: polynomials for z, from 0 to 1."""
+
+    coefficients: Floats
+    basis: Basis
+    inside: Point
+    is_chord: bool = False
+    """Whether only its ends are solutions. The parameter then all but stands still."""
+    vertical: bool = False
+    is_blurred: bool = False
+    """Whether rounding hides so much of the path there that users should know."""
 
 
 class Place(NamedTuple):

@@ -1,5 +1,6 @@
-"""Turning accepted steps into a Path, within a bound on memory."""
+"""Turning accepted steps and bridges into a Path, within a bound on memory."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from comstat.linear.factoring import skipped
 from comstat.path.curve.leg_freedom import LegFreedom
 from comstat.path.curve.path import Path
-from comstat.path.curve.pieces import Leg, Packed, Piece
+from comstat.path.curve.pieces import Bridge, Leg, Packed, Piece
 from comstat.path.curve.uniqueness import not_unique
 from comstat.path.polynomials import (
     crossing,
@@ -16,10 +17,12 @@ from comstat.path.polynomials import (
     turning_points,
     value_at,
 )
+from comstat.path.status import Ending, Status
 from comstat.path.stepping.frame import Frame
 from comstat.path.stepping.stepper import Stretch
-from comstat.system.basis import TIE, Basis, relative
+from comstat.system.basis import Basis, relative
 from comstat.system.system import Point
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import Flags, Floats
 
 KEPT_BYTES = 500_000_000
@@ -66,66 +69,69 @@ class Recorder:
         piece.coefficients = piece.scale = None
         piece.skipped = None if frame.factors.is_regular else skipped(frame.factors)[0]
         if len(pieces) % CHECKPOINT_SPACING == 0 or pieces[-1].coefficients is not None:
-            piece.checkpoint = (point.z, point.scale, point.peak)
+            piece.checkpoint = (point.z, point.scale, point.peak, point.floor)
 
-    def add_hop(
-        self, origin: Floats, point: Point, basis: Basis, tangent: Floats | None = None
-    ) -> None:
-        """A line to a point close by; or, with the tangent there, a parabola."""
-        inputs, move = self.system.inputs, point.z - origin
-        driver = int(np.abs(move / point.scale[:inputs]).argmax())
-        slope = move if tangent is None else tangent[:inputs] * (move[driver] / tangent[driver])
-        coefficients = np.full((len(self._kept_rows), 3), np.nan)
-        coefficients[:inputs] = np.stack([origin, 2 * move - slope, slope - move], axis=1)
-        with np.errstate(invalid="ignore"):
-            flat = (basis.sense != 0) & (np.abs(relative(point)) <= 1e3 * TIE)
-        gaps = slice(self.system.unknowns, self.system.first_coordinate)
-        flat[gaps] &= (point.rows[gaps] <= 0) | (move[self.system.bounded] == 0)
+    def add_bridge(self, bridge: Bridge, legs: Sequence[Leg] = ()) -> None:
+        """It becomes part of the first of these legs that has its basis, if any has."""
+        system, basis, inside = self.system, bridge.basis, bridge.inside
+        coefficients = np.full((len(self._kept_rows), bridge.coefficients.shape[1]), np.nan)
+        coefficients[: system.inputs] = bridge.coefficients
+        move = bridge.coefficients[:, 1:].sum(axis=1)
+        driver = int(np.abs(move / inside.scale[: system.inputs]).argmax())
+        flat = (basis.sense != 0) & (np.abs(relative(inside)) <= TOLERANCE.tie)
+        gaps = slice(system.unknowns, system.first_coordinate)
+        flat[gaps] &= (inside.rows[gaps] <= 0) | (move[system.bounded] == 0) | bridge.vertical
         self._basis = None
-        piece, pieces = (
-            self._piece(point, basis, flat, coefficients, 1.0, driver, False),
-            self.path.pieces,
-        )
-        if pieces and self.path.basis(pieces[-1].leg).key == basis.key:
-            piece.leg = pieces[-1].leg  # so close to a bound, values cannot tell the regime
-        piece.is_hop, self._basis = tangent is None, None
-        pieces.append(piece)
+        piece = self._piece(inside, basis, flat, coefficients, 1.0, driver, bridge.vertical)
+        piece.is_hop, piece.is_blurred, self._basis = bridge.is_chord, bridge.is_blurred, None
+        if bridge.vertical:
+            loose = not_unique(system, inside, basis, flat, [system.parameter_row])
+            piece.leg.not_unique = Packed(loose) if loose.any() else None
+        else:
+            same = (leg for leg in legs if self.path.basis(leg).key == basis.key)
+            piece.leg = next(same, piece.leg)
+        self.path.pieces.append(piece)
 
-    def add_face(self, origin: Point, point: Point) -> None:
-        """A straight vertical stretch."""
-        system = self.system
-        middle = system.linearise((origin.z + point.z) / 2, point)
-        basis = Basis.nearest(system, middle)
-        flat = (basis.sense != 0) & (np.abs(relative(middle)) <= TIE)
-        coefficients = np.full((len(self._kept_rows), 2), np.nan)
-        coefficients[: system.inputs] = np.stack([origin.z, point.z - origin.z], axis=1)
-        coefficients[system.inputs - 1, 1] = 0
-        driver = int(
-            np.abs(coefficients[: system.inputs, 1] / point.scale[: system.inputs]).argmax()
-        )
-        self.path.pieces.append(self._piece(middle, basis, flat, coefficients, 1.0, driver, True))
-        loose = not_unique(system, middle, basis, flat, [system.parameter_row])
-        self._leg.not_unique, self._basis = Packed(loose) if loose.any() else None, None
-
-    def add_reversed(self, back: Path, origin: Point) -> None:
-        """A path that was traced towards this one's end, as far as it lies in the interval."""
-        inputs, interval = self.system.inputs, self.path.interval
-        self._basis, shift = None, None
+    def add_detour(self, bridge: Bridge | None, back: Path, origin: Point) -> Ending | None:
+        """Add a bridge and then a path in reverse. They end the path if they leave its interval."""
+        path, inputs, count = self.path, self.system.inputs, len(self.path.pieces)
+        is_joined = bridge is not None
+        if bridge:
+            self.add_bridge(bridge, [piece.leg for piece in path.pieces[-1:] + back.pieces[-1:]])
         for index, piece in reversed(list(enumerate(back.pieces))):
-            if not piece.end:
-                continue
-            flipped = shifted(back.coefficients(index), piece.end, -piece.end)
-            if shift is None:  # the two paths meet only to within rounding
-                shift = origin.z - flipped[:inputs, 0]
-                flipped[:inputs, :2] += np.outer(shift, [1, -1])
-            alpha, line = flipped[inputs - 1].copy(), tuple(flipped[piece.driver, :2].tolist())
-            is_last = (value_at(alpha, 1.0) - interval.end) * interval.heading >= 0
-            end = crossing(alpha, interval.end, 0.0, 1.0) if is_last else 1.0
-            scale = back.first.scale if piece.scale is None else piece.scale
-            shape = {"alpha": alpha, "driver_line": line, "coefficients": flipped, "scale": scale}
-            self.path.pieces.append(replace(piece, end=end, turns=np.zeros(0), **shape))
-            if is_last:
-                return
+            if piece.end and not piece.is_hop:
+                flipped = shifted(back.coefficients(index), piece.end, -piece.end)
+                if not is_joined:  # the two paths meet only to within rounding
+                    is_joined = True
+                    flipped[:inputs, 1] += flipped[:inputs, 0] - origin.z
+                    flipped[:inputs, 0] = origin.z
+                alpha, line = flipped[inputs - 1].copy(), tuple(flipped[piece.driver, :2].tolist())
+                scale = back.first.scale if piece.scale is None else piece.scale
+                shape = {"alpha": alpha, "driver_line": line, "coefficients": flipped}
+                path.pieces.append(replace(piece, end=1.0, turns=np.zeros(0), scale=scale, **shape))
+        self._basis, heading = None, -back.interval.heading
+        is_onward = heading == path.interval.heading
+        limit = path.interval.end if is_onward else path.interval.start
+        for index, piece in enumerate(path.pieces[count:], count):
+            beyond = (value_at(piece.alpha, 1.0) - limit) * heading / path.resolution(limit)
+            if beyond >= -1:
+                piece.end = crossing(piece.alpha, limit, 0.0, 1.0) if beyond > 1 else 1.0
+                del path.pieces[index + 1 :]
+                return Ending(Status.COMPLETED if is_onward else Status.RETURNED)
+        return None
+
+    def go_back_to(self, count: int) -> None:
+        """Keep only so many pieces."""
+        del self.path.pieces[count:]
+        self.path.marks = [mark for mark in self.path.marks if mark.place.piece < count]
+
+    def finish(self, ending: Ending) -> None:
+        """A path that never left its first point still has that."""
+        path, first = self.path, self.path.first
+        if not path.pieces:
+            still, basis = np.outer(first.z, [1.0, 0.0]), Basis.nearest(self.system, first)
+            self.add_bridge(Bridge(still, basis, first, is_chord=True))
+        path.status, path.cause = ending.status, ending.cause
 
     def _piece(
         self,

@@ -4,16 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from comstat.path.corners.junction import FORWARD, Junction
-from comstat.path.curve.path import Path
+from comstat.path.corners.junction import Exit, Junction
 from comstat.path.curve.pieces import Piece
-from comstat.path.ends import Ending
 from comstat.path.polynomials import values_at
 from comstat.path.stepping.frame import Frame
 from comstat.path.stepping.stepper import Stretch
 from comstat.system.system import Point
 from comstat.tape.arrays import Floats
-from comstat.tape.sweeps import ESSENTIAL, LINEAR
 
 
 class Loops:
@@ -26,7 +23,7 @@ class Loops:
     def close_on(self, piece: Piece, frame: Frame, stretch: Stretch, left: Junction | None) -> bool:
         """Whether the piece passes such a place again. If so, it is cut there."""
         places = piece.turns.tolist()
-        if left and left.kind(frame) != FORWARD:
+        if left and left.kind(frame) != Exit.FORWARD:
             places.insert(0, 0.0)
         for s in places:
             z = values_at(stretch.series, len(self._first.z), stretch.order, s * stretch.length)
@@ -47,24 +44,3 @@ class Loops:
         gaps = np.abs(np.reshape(earlier, (-1, 3)) - place).max(axis=1)
         earlier.append(place)
         return bool((gaps <= 1e-12 * (1 + np.abs(place).max())).any())
-
-
-def without_retracing(path: Path) -> Ending | None:
-    """Cut a path that has come back to its very first point at the turn, which is then no fold."""
-    differs = (np.abs(path.z_at(path.last) - path.first.z) > 1e-8 * path.first.peak)[:-1]
-    code = path.system.code
-    can_be_flat = bool((code.rule[code.need == ESSENTIAL] != LINEAR).any())
-    for piece in (path.pieces[0], path.pieces[-1]):
-        # In a linear model no effect is hidden, and a face of solutions can truly end.
-        if piece.leg.not_unique and can_be_flat:
-            differs &= ~piece.leg.not_unique.get()[: len(differs)]
-    if differs.any():
-        return None
-    heading = path.interval.heading
-    index = max(range(len(path.pieces)), key=lambda i: path.pieces[i].alpha[0] * heading)
-    del path.pieces[max(index, 1) :]
-    return Ending(
-        "singular",
-        "the only way on that was found leads back along the path itself. Rounding error may hide "
-        "the effect that decides it. To see what lies beyond, start a little past this point.",
-    )

@@ -11,42 +11,19 @@ import numpy as np
 from comstat.linear.lu import solve
 from comstat.path.curve.path import Path
 from comstat.path.curve.pieces import Mark, Place
-from comstat.path.ends import Ending
-from comstat.path.stepping.frame import Frame, rounding_errors
-from comstat.path.stepping.stepper import Stretch
+from comstat.path.stepping.frame import rounding_errors
 from comstat.system.basis import Basis, relative
 from comstat.system.scaling import largest
 from comstat.system.system import Point
+from comstat.system.tolerances import TOLERANCE
 
-UNCERTAIN = 1e-6
-"""The share of its scale by which rounding may move a solution without a word."""
 ADVICE = "An effect that should decide it is tiny beside the other terms of its equation."
 
 
-class Rounding:
-    def __init__(self, path: Path) -> None:
-        self._path, self._least = path, np.inf
-
-    def overwhelms(self, frame: Frame, stretch: Stretch, s: float) -> Ending | None:
-        """A short step is let be, since the error has a pole at any branch point."""
-        self._least = min(self._least, frame.noise)
-        if frame.noise <= UNCERTAIN:
-            return None
-        if abs(stretch.series[frame.driver, 1]) * s < 1e-3 * frame.point.scale[frame.driver]:
-            return None
-        # A variable that passes through zero is judged by the size that it has had.
-        point, basis = frame.point, frame.basis
-        errors = rounding_errors(point.jacobian, basis.active, len(point.scale))
-        sizes, move = (
-            np.maximum(point.peak, point.scale[: len(point.z)]),
-            solve(frame.factors, errors),
-        )
-        move -= move[frame.driver] / frame.tangent[frame.driver] * frame.tangent
-        noise = largest(move, sizes, len(sizes))
-        if noise > max(UNCERTAIN, 100 * self._least):
-            return Ending("singular", f"{complaint(noise)} {ADVICE}")
-        self._path.noise = max(self._path.noise, noise)
-        return None
+def along(path: Path) -> float:
+    """The most that rounding moves the solution. Short pieces aside: it has a pole at a fold."""
+    noisy = [piece for piece in path.pieces if piece.noise > TOLERANCE.uncertain]
+    return max((p.noise for p in noisy if p.scale is None or p.travel > 1e-3), default=0.0)
 
 
 def at_solution(point: Point, basis: Basis, borders: list[int]) -> float:
@@ -83,4 +60,4 @@ def _is_idle(path: Path, place: Place, corners: tuple[Mark, Mark]) -> bool:
 
 
 def complaint(noise: float) -> str:
-    return f"rounding error alone moves the solution by about {noise:.0e} of its size."
+    return f"rounding error alone moves the solution by about {noise:.0e} of its size. {ADVICE}"

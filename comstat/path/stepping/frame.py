@@ -57,6 +57,10 @@ class Frame:
         last = len(self.point.z) - 1
         return float(self.tangent[last] / self.point.scale[last])
 
+    @property
+    def rank(self) -> int:
+        return int(np.count_nonzero(self.factors.diagonal))
+
     def cosine(self, tangent: Floats) -> float:
         """Of the angle to another tangent, in this point's scales."""
         mine = self.direction

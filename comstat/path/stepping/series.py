@@ -7,12 +7,11 @@ from comstat.path.stepping.frame import Frame, solve_holding
 from comstat.path.stepping.trust import Watched, accurate_length
 from comstat.system.scaling import largest
 from comstat.system.system import System
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape import recurrences
-from comstat.tape.arrays import Flags, Floats, Ints
+from comstat.tape.arrays import EPSILON, Floats, Ints
 from comstat.tape.kernel import kernel, lean
-from comstat.tape.sweeps import (
-    Code,
-)
+from comstat.tape.sweeps import Code
 
 LOWEST_ORDER = 5
 
@@ -28,9 +27,8 @@ def taylor_series(
 ) -> int:
     """Expand the path at a Frame into a `workspace`, and return the order reached."""
     system.focus(frame.point)
-    resting = np.zeros(system.inputs, bool)
-    if len(system.bounded):
-        _mark_resting(frame.point.z, *system.fixed_bounds, resting)
+    resting = np.zeros(system.inputs)
+    _mark_resting(frame.point.z, *system.fixed_bounds, resting)
     tangent, active = frame.tangent * unit, frame.basis.active
     return _expand(
         system.code,
@@ -48,9 +46,11 @@ def taylor_series(
 
 @kernel
 @lean
-def _mark_resting(z: Floats, lower: Floats, upper: Floats, resting: Flags) -> None:
+def _mark_resting(z: Floats, lower: Floats, upper: Floats, resting: Floats) -> None:
+    """For each variable on a bound or at 0, the share of a move that is only rounding error."""
     for i in range(len(lower)):
-        resting[i] = z[i] == lower[i] or z[i] == upper[i]
+        is_on_bound = z[i] == lower[i] or z[i] == upper[i]
+        resting[i] = TOLERANCE.accuracy if is_on_bound else 4 * EPSILON * (z[i] == 0)
 
 
 @kernel
@@ -60,7 +60,7 @@ def _expand(
     active: Ints,
     tangent: Floats,
     driver: int,
-    resting: Flags,
+    resting: Floats,
     watched: Watched,
     series: Floats,
     tables: Floats,
@@ -87,8 +87,8 @@ def _expand(
             z = solve_holding(factors, right_side, tangent, driver)
         size = largest(z, scale, inputs)
         for i in range(inputs):
-            # A variable that rests on a bound must stay exactly there, or its square root fails.
-            resting[i] = resting[i] and abs(z[i]) <= 1e-13 * size * scale[i]
+            # A variable that rests on a bound, or at 0, must stay exactly there, or its root fails.
+            resting[i] *= abs(z[i]) <= resting[i] * size * scale[i]
             row[i] = 0.0 if resting[i] else z[i]
         recurrences.complete_order(code, plan, row)
         if not size < 1e290:

@@ -15,6 +15,7 @@ from comstat.path.stepping.frame import Frame, scatter_sign, solve_holding
 from comstat.path.stepping.stepper import Advance, Stretch, point_on
 from comstat.system.scaling import largest
 from comstat.system.system import Point, System
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import Floats
 from comstat.tape.jacobian import Pattern
 from comstat.tape.kernel import inner, kernel
@@ -25,9 +26,12 @@ INSIDE = 0.46
 """Where a step is checked beside its end: not the middle, which symmetry could make special."""
 SHRUNK, GROWN = 0.3, 4.0
 """A parabola that stays in this range at a step's three samples has no zero between them."""
-MOST_TURNS = 24
+MOST_TURNS = 48
+UNSEEN = 1e-4
+"""About the chance that the test vector has too small a share in an eigenvector to show it."""
 RESOLUTION = 1e-7
 MOST_SAMPLES = 600
+ALL_BUT_TIED = 1e-2
 ON_THE_PATH = 1e-10
 
 
@@ -38,6 +42,25 @@ def is_steady(system: System, frame: Frame, samples: list[Sample]) -> bool:
         if not _drift(pattern, later, frame.factors, tangent, frame.driver, system.inputs)[0]:
             return False
     return True
+
+
+def ends_in_flat_tie(frame: Frame, end: Point) -> bool:
+    """Whether a step ends where several variables meet their bounds, but rounding sets them apart.
+
+    Where marginal costs are as flat as x⁴, no equation feels how a small total is split.
+    """
+    system, start = frame.basis.system, frame.point
+    gaps = slice(system.unknowns, system.first_coordinate)
+    left, sizes = end.rows[gaps], start.weight[gaps]
+    is_closing = (left < start.rows[gaps]) & (left < ALL_BUT_TIED * sizes)
+    if (
+        np.count_nonzero(is_closing) < 2
+        or (left[is_closing] <= TOLERANCE.tie * sizes[is_closing]).all()
+    ):
+        return False
+    borders = [system.first_coordinate + frame.driver]
+    before, after = (frame.basis.rank(point, borders, TOLERANCE.near) for point in (start, end))
+    return after < before or frame.noise > TOLERANCE.residual
 
 
 def examine(
@@ -153,6 +176,7 @@ def _drift(
     """
     scale = factors.column_scale
     v, left, ratio = _probe(factors, tangent, driver, inputs), 1.0, 1.0
+    earlier = np.inf
     for turn in range(MOST_TURNS):
         norm = largest(v, scale, inputs)
         if norm == 0:
@@ -168,14 +192,19 @@ def _drift(
             along += beyond * v[column] / scale[column]
             square += beyond * beyond
         reach = square / along if along > 0 else 0.0
+        # The first factor removes what linear equations decide, which may be far out of scale.
+        reach = reach if turn else 1 - SHRUNK
         reach = min(max(reach, (1 - SHRUNK) / 2), (GROWN - SHRUNK) / 2)
         for column in range(inputs):
             v[column] = (w[column] - (SHRUNK + reach) * v[column]) / (norm * reach)
         left *= largest(v, scale, inputs)
-        if turn and left * left < 1e-3 / inputs:
+        if turn and left * left < UNSEEN**2 / inputs:
             return True, ratio
-        if turn >= 6 and not left < 1:
-            break
+        # The vector may grow at first, where the scales differ from the range of a nonlinearity.
+        if turn % 4 == 3:
+            if not left < earlier / 2:
+                break
+            earlier = left
     return False, ratio
 
 

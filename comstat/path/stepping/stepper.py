@@ -21,6 +21,8 @@ class Interval:
 
     start: float
     end: float
+    outer_scale: float = 0.0
+    """For a part of another interval, the `least_scale` of that."""
 
     @cached_property
     def heading(self) -> float:
@@ -34,7 +36,7 @@ class Interval:
     def least_scale(self) -> float:
         """The parameter is measured against its own size, unless it comes to zero."""
         apart = self.start * self.end > 0
-        return min(abs(self.start), abs(self.end)) if apart else self.span
+        return self.outer_scale or (min(abs(self.start), abs(self.end)) if apart else self.span)
 
 
 @dataclass(eq=False, slots=True)
@@ -110,7 +112,7 @@ def ignores_a_row(frame: Frame, stretch: Stretch) -> bool:
     return bool((np.abs(terms) > 1e-8 * watched.weight[rows, None]).any())
 
 
-def trim(system: System, stretch: Stretch) -> Stretch:
+def trim(system: System, stretch: Stretch, shortest: float = 0.0) -> Stretch:
     """Shorten a Stretch to where every series holds.
 
     An output may have a singularity that the path has not. Steps close in on it, then cross it.
@@ -123,6 +125,7 @@ def trim(system: System, stretch: Stretch) -> Stretch:
         system.program.outputs,
         stretch.length,
     )
-    stretch.outputs_hold = for_outputs >= 1e-10 * length
-    stretch.length = for_outputs if stretch.outputs_hold else 1e-8 * length
+    shortest = min(max(shortest, 1e-10 * length), length)
+    stretch.outputs_hold = for_outputs >= shortest
+    stretch.length = for_outputs if stretch.outputs_hold else min(100 * shortest, length)
     return stretch

@@ -9,7 +9,11 @@ from comstat.path.stepping.series import LOWEST_ORDER, taylor_series
 from comstat.path.stepping.singular import INSIDE
 from comstat.path.stepping.stepper import Advance, Interval, Stretch, point_on, trim, watch
 from comstat.path.stepping.trust import Watched
+from comstat.solve.correct import corrected
+from comstat.system.residual import residual_at
+from comstat.system.sizes import with_usable_scales
 from comstat.system.system import Point, System
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import EPSILON, Floats, Ints
 from comstat.tape.kernel import kernel, lean
 from comstat.tape.program import MAX_ORDER
@@ -30,21 +34,15 @@ to stop at the first order that reaches the next corner."""
 MISMATCH = 2e-12
 KEPT_RESIDUAL = 5e-11
 DRIFT = 3e-14
-LOST_IN_NOISE = 1e-7
 
 
 class TaylorStepper:
     accuracy = 1e-13
     passes_singular_points = True
 
-    def __init__(
-        self, system: System, interval: Interval, is_wary: bool = False, any_branch: bool = False
-    ) -> None:
-        """`is_wary` says that a singular point lies ahead, to be reached from as far as can be.
-
-        With `any_branch`, singular points are not searched for.
-        """
-        self.system, self.interval, self._is_wary = system, interval, is_wary
+    def __init__(self, system: System, interval: Interval, any_branch: bool = False) -> None:
+        """With `any_branch`, singular points are not searched for."""
+        self.system, self.interval = system, interval
         self._any_branch = any_branch
         self.order = MAX_ORDER
         if len(system.code.op) > LARGE_TAPE:
@@ -69,11 +67,11 @@ class TaylorStepper:
         watched, room = watch(system, frame.point, frame.basis, floor), (self.series, self._tables)
         order = ORDER_NEAR_BRANCH if near_branch else self.order
         order = taylor_series(system, frame, self.unit, watched, room, order, enough / self.unit)
-        if order < LOWEST_ORDER or frame.noise > max(LOST_IN_NOISE, 1e4 * self._calm):
+        if order < LOWEST_ORDER or frame.noise > max(TOLERANCE.uncertain, 100 * self._calm):
             return None
         error = min(max(self.accuracy, 10 * noise), 1e-9)
         stretch = Stretch(self.series, order, longest / self.unit, frame.driver, watched, error)
-        stretch = trim(system, stretch)
+        stretch = trim(system, stretch, TOLERANCE.tie / self.unit)
         stretch.was_shortened = self._longest < LONGEST
         is_short = stretch.length * self.unit < 5e-3
         if is_short and order >= ORDER_NEAR_BRANCH and not stretch.was_shortened:
@@ -106,12 +104,22 @@ class TaylorStepper:
         end = samples[-1][1] if samples else None
         if not at_edge:
             self._unsteady = bool(end) and not singular.is_steady(self.system, self.frame, samples)
+            is_doubtful = self._unsteady or self.frame.noise > TOLERANCE.settled
+            if end and at_event and is_doubtful and singular.ends_in_flat_tie(self.frame, end):
+                # Only the probe can place that corner. Get near, until rounding error bars the way.
+                self._longest = s * self.unit / 2 * (self.frame.noise <= TOLERANCE.residual)
+                return None
             if self._unsteady and not self._any_branch:
                 advance, end = singular.examine(self.system, self.frame, stretch, samples, at_event)
-        if end is None:
+        if end is None or not (at_edge or self._holds(end)):
             self._longest = (advance.s if advance.s < s else s / 2) * self.unit
             return None
         return self._move(stretch, advance, end)
+
+    def _holds(self, point: Point) -> bool:
+        """Whether it passes, with room to spare, the check that does not use the path's scales."""
+        miss = residual_at(point, self.frame.basis, self.interval.least_scale)
+        return miss <= TOLERANCE.residual / 4
 
     def _samples(self, stretch: Stretch, places: list[float]) -> list[singular.Sample]:
         """None at all if the series is wrong at any of these places."""
@@ -144,7 +152,7 @@ class TaylorStepper:
         return advance
 
     def _near_branch(self, frame: Frame) -> bool:
-        return self._is_wary or self._unsteady or frame.noise > 10 * max(self._calm, EPSILON)
+        return self._unsteady or frame.noise > 10 * max(self._calm, EPSILON)
 
     def _refresh(self) -> bool:
         """Make the Frame of the current point, back on the path and with a sound border."""
@@ -154,11 +162,19 @@ class TaylorStepper:
             if found is None:
                 return False
             frame = found
-        if frame.error > (frame.noise if self._near_branch(frame) else max(DRIFT, frame.noise)):
-            z = basis.snapped(frame.point.z + frame.correction[: system.inputs], frame.point.scale)
+        if frame.noise > EPSILON / TOLERANCE.slight:  # some variable may have become a remnant
+            floored = with_usable_scales(system, frame.point)
+            frame = (floored is not frame.point and self._frame_at(floored)) or frame
+        # Near a singular point a correction adds rounding error, so it must be worth that.
+        has_drifted = frame.error > max(frame.noise, DRIFT * (not self._near_branch(frame)))
+        is_missed = frame.error > DRIFT and basis.residual(frame.point) > TOLERANCE.tie
+        if (has_drifted or is_missed) and frame.error < TOLERANCE.uncertain:
+            z = basis.snapped(corrected(frame.point, frame.correction), frame.point.scale)
             found = self._frame_at(system.linearise(z, frame.point, basis.sides))
-            if found and found.error < frame.error < 1e-6:
+            if found and (is_missed or found.error < frame.error):
                 frame = found
+        if self.frame.noise > TOLERANCE.settled and frame.rank < self.frame.rank:
+            return False  # rounding error has grown until it hides a pivot
         self.frame, self.point, self._fresh = frame, frame.point, False
         self._calm = min(self._calm, frame.noise)
         return True
@@ -166,7 +182,10 @@ class TaylorStepper:
     def _frame_at(self, point: Point) -> Frame | None:
         system, driver = self.system, self.frame.driver
         for _ in range(2):
-            frame = make_frame(system, point, self.frame.basis, system.first_coordinate + driver)
+            way = system, point, self.frame.basis, system.first_coordinate + driver
+            frame = make_frame(*way)
+            if frame and self.frame.factors.is_regular and not frame.factors.is_regular:
+                frame = make_frame(*way, tolerances=(EPSILON,))  # a leg keeps its rank
             if frame is None:
                 return None
             if abs(frame.slopes[frame.border]) >= 1e-3:
@@ -228,7 +247,10 @@ def _mismatch(
             return np.inf
         worst = max(worst, miss)
     for row in range(len(rows)):
-        if sense[row] and abs(series[node[row], 0]) < np.inf:
+        if sense[row] and abs(series[node[row], 0]) == np.inf:
+            if not sense[row] * rows[row] > 0:
+                return np.inf  # an infinite slack has no series to tell where its sign changes
+        elif sense[row] and abs(series[node[row], 0]) < np.inf:
             predicted = 0.0
             for k in range(order, -1, -1):
                 predicted = predicted * s + series[node[row], k]

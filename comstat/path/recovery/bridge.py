@@ -1,0 +1,184 @@
+"""Closing the gap between two paths that have come to one obstacle from either side.
+
+A gap is closed only if the equations hold all across it, or if it is the zero of a root, across
+which floats cannot follow the path. Anything else may be a jump to another branch.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from comstat.path.curve.path import Path
+from comstat.path.curve.pieces import Bridge, Place
+from comstat.path.polynomials import powers, shifted, turning_points
+from comstat.path.recovery import rounding
+from comstat.path.recovery.order import vanishing_powers
+from comstat.solve.correct import settle
+from comstat.system.basis import Basis
+from comstat.system.residual import residual_at
+from comstat.system.scaling import largest
+from comstat.system.system import Point
+from comstat.system.tolerances import TOLERANCE
+from comstat.tape.arrays import Floats
+
+NARROW = 2e-3
+"""A move that one rounding unit of the parameter can cause beside a root."""
+FIRM = 10 * TOLERANCE.settled
+"""The rounding error up to which a series may be carried on beyond its step."""
+DEGREE = 10
+CHECKED_AT = np.array([0.02, 0.3, 0.54, 0.8, 0.98])
+FLATTEST = 6
+"""Beside a tie of higher powers, rounding hides so much of the path that we warn."""
+
+
+class Bank(NamedTuple):
+    """The end of one of the two paths."""
+
+    point: Point
+    basis: Basis
+    path: Path
+    pieces: int
+    """How many of the path's pieces lead up to it."""
+    is_corner: bool
+    """Whether its regime is known to end exactly here, so that the gap has the other's."""
+
+
+def full_sizes(point: Point) -> Floats:
+    """Scales shrink towards a singular point, so a gap is measured by the sizes on the path too."""
+    return np.maximum(point.peak, point.scale[: len(point.peak)])
+
+
+def bridge(near: Bank, far: Bank) -> tuple[Bridge, Bank, Bank] | None:
+    """A bridge, with the banks on which it rests. Those may lie before the ones given."""
+    path, start, move = near.path, near.point, far.point.z - near.point.z
+    chord, count = np.stack([start.z, move], axis=1), len(move)
+    # The gap has the regime of the path that fell short of the corner.
+    more_roots = path.system.roots_of_zero(start) - path.system.roots_of_zero(far.point)
+    is_exact = more_roots > 0 if more_roots else near.is_corner
+    bases = [far.basis, near.basis] if is_exact else [near.basis, far.basis]
+    is_near = largest(move, np.maximum(start.scale, far.point.scale), count) <= TOLERANCE.near
+    if is_near or _is_across_a_root(near, far, more_roots):
+        return Bridge(chord, bases[0], far.point, is_chord=True), near, far
+    if abs(move[-1]) <= path.resolution(start.z[-1]):
+        chord[-1, 1] = 0
+        middle = path.system.linearise(chord @ [1, 0.5], start)
+        basis = Basis.nearest(path.system, middle)
+        face = Bridge(chord, basis, middle, vertical=True)
+        return (face, near, far) if _holds(near, chord, basis) else None
+    # Rounding may hide a long stretch of a path beside a tie. Elsewhere it must not be guessed.
+    if largest(move, full_sizes(start), count) > NARROW and not _meets_a_bound(near, far):
+        return None
+    for curve, first, last, basis in _curves(near, far, bases):
+        if curve is not None and _holds(first, curve, basis):
+            inside = powers(np.array([0.5]), curve.shape[1])[0] @ curve.T
+            middle = path.system.linearise(inside, start, basis.sides)
+            is_blurred = _is_too_flat(first, last, basis)
+            return Bridge(curve, basis, middle, is_blurred=is_blurred), first, last
+    return None
+
+
+def _curves(
+    near: Bank, far: Bank, bases: list[Basis]
+) -> Iterator[tuple[Floats | None, Bank, Bank, Basis]]:
+    """Polynomials that may span the gap, each with its banks and its basis."""
+    if found := _extended(near, far.point.z):
+        yield found[0], found[1], far, near.basis
+    if found := _extended(far, near.point.z):
+        backwards = shifted(found[0], 1.0, -1.0)
+        backwards[:, 0] = near.point.z
+        yield backwards, near, found[1], far.basis
+    for basis in bases:
+        yield _fitted(near.point, far.point, basis), near, far, basis
+
+
+def _extended(bank: Bank, target: Floats) -> tuple[Floats, Bank] | None:
+    """The series at the last point where rounding error was small, carried on to the target.
+
+    That error has a pole at a flat tie, but the path itself may be smooth there.
+    """
+    path, pieces = bank.path, bank.path.pieces[: bank.pieces]
+    if bank.is_corner or not pieces or pieces[-1].noise <= FIRM:
+        return None
+    in_leg = [i for i in range(1, len(pieces)) if pieces[i - 1].leg is pieces[-1].leg]
+    if not in_leg:
+        return None
+    index = max((i for i in in_leg if pieces[i].noise <= FIRM), default=in_leg[0])
+    curve, driver = path.coefficients(index)[: len(target), : DEGREE + 1], pieces[index].driver
+    reach = (target[driver] - curve[driver, 0]) / curve[driver, 1]
+    curve = curve * reach ** np.arange(curve.shape[1])
+    curve[:, -1] += target - curve.sum(axis=1)
+    return curve, bank._replace(point=path.linearise(curve[:, 0].copy(), index), pieces=index)
+
+
+def _is_across_a_root(near: Bank, far: Bank, more_roots: int) -> bool:
+    """Whether the parameter all but agrees, and a vanishing root accounts for the rest.
+
+    With u = 1/(c + x^0.01), u is far from its limit when x is 1e-300. So a variable may differ by
+    much, if it is still moving, and the other path ends in a solution exactly on the root's zero.
+    """
+    path, sizes = near.path, np.maximum(full_sizes(near.point), full_sizes(far.point))
+    gaps = np.abs(far.point.z - near.point.z) / sizes
+    if gaps[-1] > TOLERANCE.near:
+        return False
+    for bank in (near, far):
+        exponents = vanishing_powers(path, bank.point)
+        if not ((exponents < 1) | (exponents % 1 != 0)).any():
+            return False
+    if gaps.max() <= NARROW:
+        return True
+    resting, moving = (near, far) if more_roots > 0 else (far, near)
+    if not (more_roots and moving.pieces):
+        return False
+    step = np.abs(moving.point.z - moving.path.z_at(Place(moving.pieces - 1, 0.0))) / sizes
+    is_moving = (
+        step[-1] <= TOLERANCE.slight and (gaps <= np.maximum(NARROW, step / TOLERANCE.near)).all()
+    )
+    return bool(is_moving and np.isfinite(resting.point.rows[resting.basis.active]).all())
+
+
+def _meets_a_bound(near: Bank, far: Bank) -> bool:
+    system = near.path.system
+    gaps = slice(system.unknowns, system.first_coordinate)
+    first, second = (
+        b.point.rows[gaps] <= TOLERANCE.near * b.point.weight[gaps] for b in (near, far)
+    )
+    return bool((first != second).any())
+
+
+def _is_too_flat(near: Bank, far: Bank, basis: Basis) -> bool:
+    """Beside a tie of the power p, rounding error falls by 2ᵖ⁻¹ at twice the distance."""
+    system = basis.system
+    tie, beside = (near.point, far.point) if near.is_corner else (far.point, near.point)
+    farther = system.linearise(2 * beside.z - tie.z, beside, basis.sides)
+    farther.scale, borders = beside.scale, [system.parameter_row]
+    first, second = (rounding.at_solution(point, basis, borders) for point in (beside, farther))
+    return first > 2 ** (FLATTEST - 0.5) * second
+
+
+def _fitted(start: Point, end: Point, basis: Basis) -> Floats | None:
+    """A polynomial through points of the chord, corrected only as far as the equations can tell."""
+    system, chord = basis.system, np.stack([start.z, end.z - start.z], axis=1)
+    driver = int(np.abs(chord[:, 1] / start.scale[: len(chord)]).argmax())
+    border = np.array([system.first_coordinate + driver])
+    places = (1 - np.cos(np.linspace(0, np.pi, DEGREE + 1))) / 2
+    points = powers(places, 2) @ chord.T
+    for z in points[1:-1]:
+        guess = system.linearise(z.copy(), start, basis.sides)
+        found = settle(system, guess, basis, border, z[[driver]], rank_tolerance=TOLERANCE.near)
+        if found is None:
+            return None
+        z[:] = found.z
+    curve = np.zeros((len(chord), DEGREE + 1))
+    curve[:, 1:] = np.linalg.solve(powers(places, DEGREE + 1)[1:, 1:], points[1:] - start.z).T
+    curve[:, 0] = start.z
+    return None if len(turning_points(curve[-1].copy(), 1.0)) else curve
+
+
+def _holds(near: Bank, curve: Floats, basis: Basis) -> bool:
+    system, start, scale = basis.system, near.point, near.path.interval.least_scale
+    for z in powers(CHECKED_AT, curve.shape[1]) @ curve.T:
+        point = system.linearise(basis.snapped(z, start.scale), start, basis.sides)
+        if not residual_at(point, basis, scale) <= 10 * TOLERANCE.tie:
+            return False
+    return True

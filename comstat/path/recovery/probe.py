@@ -1,0 +1,211 @@
+"""The one way past an obstacle: solve beyond it, trace back to it, and close the gap.
+
+It serves wherever first derivatives cannot decide: at ties among slacks that start flat, on faces
+of solutions, at corners too steep for a series, and at singular first points. Towards such a point
+the path is well determined until it is very near, which it is not on the way out.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from comstat.path.curve.path import Path
+from comstat.path.curve.pieces import Bridge, Place
+from comstat.path.origin import first_of_path
+from comstat.path.recovery import order, rounding
+from comstat.path.recovery.bridge import Bank, bridge, full_sizes
+from comstat.path.states import Obstacle, Obstructed
+from comstat.path.status import Status
+from comstat.solve.correct import settle
+from comstat.solve.finish import Attempt
+from comstat.solve.interior import interior
+from comstat.solve.newton import newton
+from comstat.system.basis import Basis
+from comstat.system.residual import residual_at
+from comstat.system.scaling import largest
+from comstat.system.system import Point, System
+from comstat.system.tolerances import TOLERANCE
+from comstat.tape.arrays import Floats
+
+NEAR_FIRST = (1e-4, 1e-2, 1e-6, 0.3)
+"""How far beyond to solve, as shares of the parameter's scale."""
+FAR_FIRST = (0.9, 0.3, 0.05, 5e-3)
+"""For flat ties, close to which every split among the tied variables passes for a solution."""
+NEWTON_STEPS = 30
+HIDDEN = (Obstacle.UNSETTLED, Obstacle.STALLED)
+"""Obstacles beside which rounding may hide the path."""
+
+Landing = tuple[Floats, Basis]
+Solver = Callable[[System, Floats], Attempt]
+
+
+class Detour(NamedTuple):
+    """A path that leads back to an obstacle, and what spans the gap between them, if any."""
+
+    kept: int
+    """How many pieces of the obstructed path lead up to the bridge."""
+    bridge: Bridge | None
+    back: Path
+
+
+class Probe:
+    def __init__(
+        self,
+        path: Path,
+        obstructed: Obstructed,
+        heading: float,
+        trace_back: Callable[[Point, Basis, float], Path],
+    ) -> None:
+        self.path, self.system, self.state = path, path.system, obstructed
+        self.point, self.heading, self.trace_back = obstructed.point, heading, trace_back
+        self.powers = order.vanishing_powers(path, self.point)
+        self.alpha, interval = self.point.z[-1], path.interval
+        self._end = interval.end if heading == interval.heading else interval.start
+        self._clear = np.inf
+        """How far ahead another obstacle was met. It is no use to solve beyond that."""
+
+    def search(self, is_repeated: bool) -> Detour | None:
+        """After earlier probes it looks far ahead first, or a path could creep along an edge."""
+        for z, basis in () if self._is_hopeless() else self._landings(is_repeated):
+            landing = first_of_path(self.system, z, self.path.interval)
+            # The end of the interval may be the singular point itself, with no path to trace.
+            if z[-1] == self._end and (found := self._join(landing, basis, z[-1])):
+                return found
+            if self._is_clear(landing, basis) and (found := self._join(landing, basis, self.alpha)):
+                return found
+        return None
+
+    def _join(self, landing: Point, basis: Basis, alpha: float) -> Detour | None:
+        """Trace back towards a value of the parameter, and bridge what is left."""
+        path, here, corner = self.path, self.point, self.state.junction
+        near = Bank(here, (corner or self.state).basis, path, len(path.pieces), corner is not None)
+        back = self.trace_back(landing, basis, float(alpha))
+        far = _nearest_bank(back, here)
+        if largest(far.point.z - here.z, here.scale, len(here.z)) <= TOLERANCE.tie:
+            # At the zero of a power, a chord tells readers that slopes are limits at best.
+            chord = np.stack([here.z, far.point.z - here.z], axis=1)
+            has_no_series = self.state.obstacle in HIDDEN and len(self.powers)
+            span = Bridge(chord, far.basis, far.point, is_chord=True) if has_no_series else None
+            return Detour(near.pieces, span, back)
+        if found := bridge(near, far):
+            span, first, last = found
+            del back.pieces[last.pieces :]
+            return Detour(first.pieces, span, back)
+        if alpha == self.alpha and back.status != Status.COMPLETED:
+            self._clear = min(self._clear, abs(far.point.z[-1] - alpha))
+        return None
+
+    def is_at_crossing(self) -> bool:
+        """Whether the obstacle is a smooth first point, which each path leaves its own way."""
+        corner = self.state.junction
+        is_smooth = corner and not (self.path.pieces or corner.tied() or len(self.powers))
+        return bool(is_smooth)
+
+    def _is_clear(self, landing: Point, basis: Basis) -> bool:
+        """Whether the equations decide a solution in the same regime better than they do here."""
+        if self.state.obstacle != Obstacle.STALLED or basis.key != self.state.basis.key:
+            return True
+        system, borders = self.system, [self.system.parameter_row]
+        here, there = (basis.rank(p, borders) for p in (self.point, landing))
+        noise = rounding.at_solution(landing, basis, [system.parameter_row])
+        return there >= here and noise <= TOLERANCE.near
+
+    def _is_hopeless(self) -> bool:
+        """A curve that closes or escapes has no beyond, unless a steep corner is at hand."""
+        if self.state.junction or ((self.powers > 0) & (self.powers < 1)).any():
+            return False
+        is_final = self.state.obstacle in (Obstacle.RUNS_OFF, Obstacle.LOOPS)
+        return is_final or order.pole(self.path, self.point) is not None
+
+    def _landings(self, is_repeated: bool) -> Iterator[Landing]:
+        """Solutions ahead, one of them at the end of the interval; then those of a fold."""
+        is_flat = self.state.obstacle in HIDDEN and (len(self.powers) or len(self.system.bounded))
+        shares = FAR_FIRST if is_flat else FAR_FIRST[2:] * is_repeated + NEAR_FIRST
+        moves = [share * self.point.scale[self.system.unknowns] for share in shares]
+        targets = [self.alpha + self.heading * move for move in moves]
+        if 0 < (self._end - self.alpha) * self.heading < max(moves):
+            beyond = sum((target - self._end) * self.heading > 0 for target in targets)
+            targets.insert(beyond if is_flat else len(targets), self._end)
+        for target in targets:
+            is_in_reach = abs(target - self.alpha) < self._clear
+            yield from self._solutions_at(
+                target if is_in_reach else self.alpha + self.heading * self._clear / 2
+            )
+        yield from self._along_the_tangent()
+
+    def _solutions_at(self, alpha: float) -> Iterator[Landing]:
+        system, sizes, distance = self.system, full_sizes(self.point), abs(alpha - self.alpha)
+        if system.has_moving_bounds:  # the solvers take the bounds from the System
+            system = System(system.problem.at({int(system.moving[-1]): alpha}), system.moving)
+        # Far enough out along a ray, rounding hides that the parameter has moved at all.
+        farthest = max(distance / sizes[-1] / (100 * TOLERANCE.settled), 10)
+        for solver, x in self._tries(alpha) if (system.lower <= system.upper).all() else ():
+            if not self.path.resolution(alpha) < distance < self._clear:
+                return
+            found = solver(system, np.append(np.clip(x, system.lower, system.upper), alpha))
+            if found.basis and largest(found.point.z, sizes, len(x)) <= farthest:
+                yield found.point.z, Basis(self.system, found.basis.held, found.basis.sides)
+
+    def _tries(self, alpha: float) -> Iterator[tuple[Solver, Floats]]:
+        by_newton = partial(newton, most_iterations=NEWTON_STEPS)
+        x, tangent = self.point.z[:-1], None if self.state.junction else self.state.tangent
+        if (self.powers < 1).any() and (guess := self._around_the_roots(alpha)) is not None:
+            yield by_newton, guess
+        elif tangent is not None and tangent[len(x)]:  # where paths cross, this keeps to ours
+            yield by_newton, x + tangent[: len(x)] * ((alpha - self.alpha) / tangent[len(x)])
+        yield from ((solver, x) for solver in (by_newton, interior))
+
+    def _around_the_roots(self, alpha: float) -> Floats | None:
+        """A guess for Newton's method, which the infinite slope of a root at 0 would mislead.
+
+        Variables near a bound are held there while the others move. Then any that should leave
+        is moved inside.
+        """
+        system, here = self.system, self.point
+        x, margin = here.z[:-1], order.VANISHING * full_sizes(here)[:-1]
+        held = (1 * (system.upper - x <= margin) - (x - system.lower <= margin)) * system.switches
+        basis = Basis(system, held.astype(np.int8), here.sides)
+        start = system.linearise(basis.snapped(np.append(x, alpha), here.scale), here, here.sides)
+        border, target = np.array([system.parameter_row]), np.array([alpha])
+        found = settle(system, start, basis, border, target, NEWTON_STEPS)
+        if found is None:
+            return None
+        return np.asarray(found.z[:-1] - margin * held * (held * found.rows[: len(x)] > 0))
+
+    def _along_the_tangent(self) -> Iterator[Landing]:
+        """Where the parameter turns back at a cusp, the fastest variable still goes on."""
+        system, point = self.system, self.point
+        basis, tangent = self.state.basis, self.state.tangent
+        if tangent is None or self.state.obstacle not in HIDDEN:
+            return
+        sizes = full_sizes(point)
+        if not self.state.junction and self.path.pieces:  # at a cusp, the tangent may have flipped
+            tangent = point.z - self.path.z_at(self.path.last._replace(s=0.0))
+        direction = tangent[: system.inputs] / sizes
+        driver = int(np.abs(direction[:-1]).argmax())
+        border = np.array([system.first_coordinate + driver])
+        for share in NEAR_FIRST[:2] if direction[driver] else ():
+            guess = point.z.copy()
+            guess[driver] += share * sizes[driver] * np.sign(direction[driver])
+            start = system.linearise(guess, point, basis.sides)
+            found = settle(system, start, basis, border, guess[[driver]], NEWTON_STEPS, 0.0)
+            setback = (point.z[-1] - found.z[-1]) * self.heading if found else 0.0
+            is_back = setback > self.path.resolution(point.z[-1])
+            if found and is_back and residual_at(found, basis) <= TOLERANCE.settled:
+                yield found.z, basis
+
+
+def _nearest_bank(back: Path, obstacle: Point) -> Bank:
+    """Cut a path where it stops leading plainly to the obstacle, and return that end."""
+    for mark in back.marks:
+        # Corners of the tie itself are set apart from it only by rounding.
+        gap = largest(back.z_at(mark.place) - obstacle.z, full_sizes(obstacle), len(obstacle.z))
+        if mark.kind in ("fold", "branch") or (gap <= TOLERANCE.near and mark.kind != "vertical"):
+            back.cut(mark.place)
+            break
+    while len(back.pieces) > 1 and back.pieces[-1].vertical:
+        back.cut(Place(len(back.pieces) - 1, 0.0))
+    point = back.linearise(back.z_at(back.last), back.last.piece)
+    return Bank(point, back.basis(back.pieces[-1].leg), back, len(back.pieces), False)
