@@ -113,6 +113,20 @@ def skipped(factors: Factors) -> tuple[Ints, Ints]:
     return factors.order[steps], factors.pivot[steps]
 
 
+def determinant_sign(factors: Factors) -> int:
+    """0 for a singular matrix."""
+    return _sign(factors.diagonal, factors.order, factors.pivot)
+
+
+@kernel
+def _sign(diagonal: Floats, order: Ints, pivot: Ints) -> int:
+    sign, slot_of_column = 1, np.empty(len(order), np.int64)
+    for i in range(len(order)):
+        sign *= 1 if diagonal[i] > 0 else -1 if diagonal[i] < 0 else 0
+        slot_of_column[order[i]] = pivot[i]
+    return -sign if sign and _count_swaps(slot_of_column) % 2 else sign
+
+
 def log_determinant(factors: Factors) -> tuple[int, float]:
     """The sign and log₁₀ of the unscaled determinant, without the skipped rows and columns."""
     used = factors.diagonal != 0

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from comstat.path import log
-from comstat.path.branches import finding
+from comstat.path.branches.watching import BranchWatch
 from comstat.path.corners.junction import Exit, Junction
 from comstat.path.curve.marks import complete_marks
 from comstat.path.curve.path import Path
@@ -24,7 +24,7 @@ from comstat.path.stepping.frame import Frame
 from comstat.path.stepping.guards import NO_ROW, first_event
 from comstat.path.stepping.stepper import Interval, Stepper, Stretch, ignores_a_row
 from comstat.path.stepping.taylor import TaylorStepper
-from comstat.solve.correct import polished
+from comstat.solve.correct import on_its_bound, polished
 from comstat.system.basis import Basis
 from comstat.system.system import Point, System
 from comstat.system.tolerances import TOLERANCE
@@ -62,6 +62,8 @@ class Tracer:
         self._tie = max(TOLERANCE.tie, 10 * self.stepper.accuracy)
         self._loops, self._heading, self._detours = Loops(first), interval.heading, 0
         self._face: Face | None = None
+        is_thorough = self.stepper.finds_branches and not is_probe
+        self._branches = BranchWatch(self.path, self._tie, is_thorough)
 
     def from_solution(self, basis: Basis) -> Path:
         """Leave the first point towards the end of the interval."""
@@ -96,6 +98,7 @@ class Tracer:
         except KeyboardInterrupt:
             state = Ending(Status.INTERRUPTED, "interrupted.")
         self.recorder.finish(state)
+        self._branches.finish()
         complete_marks(path)
         log.note(path, before, state, self._is_probe)
         return path
@@ -126,7 +129,7 @@ class Tracer:
             return state
 
         piece = self.recorder.add(frame, stretch, advance.s, flat, vertical)
-        finding.mark_branches(path, frame, stretch, advance, corner, self._tie)
+        self._branches.after_step(frame, stretch, advance, corner, flat)
         self._heading = path.heading_on(piece) or self._heading
         is_back_at_once = ending == Ending(Status.RETURNED) and not len(piece.turns)
         if self._face and not self._face.pieces and is_back_at_once:
@@ -166,6 +169,7 @@ class Tracer:
         way = replace(stepper.frame, tangent=stepper.tangent)
         way.border, way.slopes = self._exit.border, self._exit.slopes
         point = polished(stepper.point, way.basis, row)
+        point = on_its_bound(point, way.basis, row, stretch.watched.weight)
         junction = Junction(self.system, point, way.basis, way.tangent, self._heading, tie)
         return AtCorner(junction, way, row)
 

@@ -8,6 +8,7 @@ from comstat.linear.lu import solve
 from comstat.system.basis import Basis, relative
 from comstat.system.scaling import largest
 from comstat.system.system import RANK_TOLERANCE, Point, System
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import EPSILON, Floats, Ints
 
 SETTLED = 1e-12
@@ -82,6 +83,18 @@ def polished(point: Point, basis: Basis, row: int) -> Point:
     found = settle(basis.system, point, basis, np.array([row]), np.zeros(1))
     reach = max(1e-7, 1e3 * basis.residual(point))
     return found if found and distance(point, found.z) <= reach else point
+
+
+def on_its_bound(point: Point, basis: Basis, row: int, weight_before: Floats) -> Point:
+    """With a gap exactly 0, if its slack has lost all its terms, as x·f(x) has at x = 0.
+
+    Otherwise a rounding error in x would decide the sign of that slack.
+    """
+    system, slack = basis.system, basis.entering(row)
+    if not slack < row or point.weight[slack] > TOLERANCE.near * weight_before[slack]:
+        return point
+    z = basis.switched([row]).snapped(point.z.copy(), point.scale)
+    return system.linearise(z, point, basis.sides) if basis.can_switch(row) else point
 
 
 def distance(point: Point, z: Floats) -> float:

@@ -179,6 +179,62 @@ def test_the_side_branches_of_a_pitchfork():
     assert agree(sorted(branch.at(1.1)["x"] for branch in branches)[1], sqrt(mpf("0.79")))
 
 
+def test_branches_that_end_where_another_path_runs_along_a_bound():
+    """Krugman's (1991) core and periphery, from the break point to the sustain point."""
+    model = cs.Model()
+    freeness = model.parameter("T", 2.5) ** -4
+    share, w = model.variable("share", 0.5, 0, 1), model.variable("w", 1, index=range(2))
+    labour = cs.stack([share, 1 - share])
+    income, supply = 0.4 * labour * w + 0.3, labour * w**-4
+    index = supply + freeness * supply[::-1]
+    model.equation("wages", w**5 == income / index + freeness * (income / index)[::-1])
+    real = w * index**0.1
+    model.motion(share, share * (1 - share) * (real[0] - real[1]))
+    tables = [arm.table(2) for arm in model.trace("T", 1.2, branches=True, digits=DIGITS).branches]
+    sustain = mpmath.findroot(lambda t: 7 * t**-6 + 3 * t**2 - 10, 1.8)
+    assert agree([table["T"] for table in tables], [[mpmath.root(7, 4), sustain]] * 2)
+    assert agree(sorted(table["share"][-1] for table in tables), [0, 1])
+
+
+@pytest.mark.parametrize("start", [0, 1])
+@pytest.mark.parametrize("plain", ["", "x"])
+def test_branch_points_on_bounds_from_every_path_that_meets_them(start, plain):
+    def slack(a, x):
+        return [x * (1 - x) * (x - 3 * a * a + 0.5)]
+
+    model = small(slack, [start], {"x": (0, 1)}, plain=plain)
+    path = model.trace("a", 1, branches=True, digits=DIGITS)
+    assert len(path.branches) == (1 if plain else 2)
+    for part in [path, *path.branches]:
+        inside = [a for a in part.table(2)["a"] if 0 < a < 1]
+        assert inside
+        assert all(agree(a, sqrt(mpf(1) / 6)) or agree(a, sqrt(0.5)) for a in inside)
+
+
+def test_a_branch_that_closes_on_a_branch_point():
+    model = small(lambda a, x: [(x - a) * (x * x + (a - 0.5) ** 2 - 0.2)], [0])
+    (loop,) = model.trace("a", 1, branches=True, digits=DIGITS).branches
+    first, second = ((1 + sign * sqrt(mpf("0.6"))) / 4 for sign in (-1, 1))
+    folds = [0.5 + sign * sqrt(mpf("0.2")) for sign in (-1, 1)]
+    assert loop.status == "closed_loop"
+    assert agree(sorted(loop.table(2)["a"]), sorted([first, first, second, *folds]))
+
+
+@pytest.mark.parametrize("power", [1, 2])
+@pytest.mark.parametrize("bounds", [{}, X])
+def test_the_first_row_of_a_branch_that_crosses_or_touches(power, bounds):
+    model = small(lambda a, x, y: [x * (x - (a * a - 0.5) ** power), y - cs.exp(a)], [0, 1], bounds)
+    branches = model.trace("a", 1, branches=True, digits=DIGITS).branches
+    assert branches
+    for table in (branch.table(2) for branch in branches):
+        assert agree([table[name][0] for name in "axy"], [sqrt(0.5), 0, mpmath.exp(sqrt(0.5))])
+
+
+def test_an_end_that_no_equation_defines_is_owned_up_to():
+    with pytest.warns(cs.ModelWarning, match="fewer than 50 right digits"):
+        small(lambda a, x: [x - cs.sqrt(0.5 - a * a)], [1]).trace("a", 1, digits=DIGITS).table(2)
+
+
 def test_the_end_at_a_jump():
     model = small(lambda a, x: [x - cs.where(a * a > 0.5, 2, 1)], [1])
     assert agree(model.trace("a", to=1, digits=DIGITS).table(2)["a"][-1], sqrt(0.5))

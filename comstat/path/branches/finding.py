@@ -3,62 +3,55 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from comstat.linear.factoring import skipped
 from comstat.linear.lu import combine_columns, solve
-from comstat.path.corners.junction import Junction
+from comstat.path.corners.junction import Exit, Junction
 from comstat.path.curve.path import Path
-from comstat.path.curve.pieces import Mark, Place
-from comstat.path.polynomials import shifted, value_at, values_at
+from comstat.path.curve.pieces import Place
+from comstat.path.polynomials import shifted, values_at
 from comstat.path.stepping.frame import Frame, first_frame
 from comstat.path.stepping.guards import first_event
-from comstat.path.stepping.stepper import Advance, Stretch
 from comstat.path.stepping.taylor import TaylorStepper
 from comstat.solve.correct import distance, settle
 from comstat.system.basis import Basis
 from comstat.system.residual import residual_at
 from comstat.system.system import Point, System
 from comstat.system.tolerances import TOLERANCE
-from comstat.tape.arrays import Floats
+from comstat.tape.arrays import Flags, Floats
 
 DISTANCES = (1e-4, 2e-3, 1e-6)
+"""How far from a branch point another path is looked for, in scaled terms."""
 MOST_DIMENSIONS = 4
+SAME_WAY = 0.02
+"""Scaled directions that differ by less are one."""
+ON_OWN_PATH = 1e-5
+"""A point is on a path if it misses it by less than this share of its way from the branch point."""
 
 
-def mark_branches(
-    path: Path, frame: Frame, stretch: Stretch, advance: Advance, left: Junction | None, tie: float
-) -> None:
-    """Those on the last piece, which may have begun at a corner."""
-    if advance.singular:
-        _mark_smooth_branches(path, frame, stretch, advance)
-    if left and left.tie <= 10 * tie:  # or rounding could make the other exits
-        _mark_other_exits(path, left, frame)
+class Way(NamedTuple):
+    """The start of another path."""
+
+    frame: Frame
+    is_beside: bool = False
+    """Whether the Frame is a little way along it, since the branch point itself has none."""
 
 
-def _mark_smooth_branches(path: Path, frame: Frame, stretch: Stretch, advance: Advance) -> None:
-    """On the last piece: singular points where the determinant changes sign, or a path leaves."""
-    index = len(path.pieces) - 1
-    for s, crosses in advance.singular if frame.factors.is_regular else []:
-        exits = _other_paths(path.system, frame.point, frame.basis, stretch, s)
-        if crosses or exits:
-            place = Place(index, s / stretch.length)
-            at = value_at(path.pieces[index].alpha, place.s)
-            path.marks.append(Mark("branch", place, at, exits=exits))
-
-
-def _mark_other_exits(path: Path, junction: Junction, chosen: Frame) -> None:
-    """At the start of the last piece. The ways along a face of solutions are no branches."""
-    pieces = path.pieces
-    if junction.arrival is None or len(pieces) < 2:
-        return
-    if pieces[-1].leg.not_unique or pieces[-2].leg.not_unique:
-        return
-    exits = [frame for frame in junction.other_exits(chosen) if _leads_somewhere(path, frame)]
-    if exits:
-        place = Place(len(pieces) - 1, 0.0)
-        path.marks.append(Mark("branch", place, pieces[-1].alpha[0], exits=exits))
+def ways_from_corner(path: Path, corner: Junction, chosen: Frame, flat: Flags) -> list[Way]:
+    """The exits that the path did not take. The ways along a face of solutions are no branches."""
+    pieces = path.pieces[-2:]
+    if corner.arrival is None or len(pieces) < 2 or any(p.leg.not_unique for p in pieces):
+        return []
+    exits, sense = corner.other_exits(chosen), chosen.basis.sense
+    # If what should have risen stays at zero, the new basis holds in both directions.
+    stays = np.count_nonzero(flat) and flat[(sense != corner.basis.sense) & (sense != 0)].all()
+    back = chosen.reversed() if stays and chosen.factors.is_regular else None
+    if back and corner.kind(back) != Exit.RETRACING:
+        exits += [back] * all(back.cosine(way.tangent) < 1 - TOLERANCE.still for way in exits)
+    return [Way(frame) for frame in exits if _leads_somewhere(path, frame)]
 
 
 def _leads_somewhere(path: Path, frame: Frame) -> bool:
@@ -68,23 +61,25 @@ def _leads_somewhere(path: Path, frame: Frame) -> bool:
     return bool(stretch and first_event(stretch)[0])
 
 
-def _other_paths(
-    system: System, near: Point, basis: Basis, stretch: Stretch, s: float
-) -> list[Point]:
-    """One point on each way out of the branch point at s, other than the Stretch's own two."""
-    own = shifted(stretch.series[: system.inputs, : stretch.order + 1], s, 1.0)
-    # The weights of rows vanish with their derivatives, so those of a regular point are kept.
-    centre = system.linearise(basis.snapped(own[:, 0].copy(), near.scale), near, basis.sides)
-    centre = replace(centre, weight=np.maximum(near.weight, centre.weight), scale=near.scale)
-    guesses = list(_directions(system, centre, basis, own[:, 1], stretch.driver))
-    found: list[Point] = []
-    for length in DISTANCES:
-        for direction, column in guesses:
-            point = _land(system, centre, basis, direction * length, column)
-            if point and _is_new(centre, point, own, stretch.driver, found):
-                found.append(point)
-        if found:
-            break
+def ways_from_smooth(path: Path, place: Place, near: Point, bases: list[Basis]) -> list[Way]:
+    """Each way out of a singular point in any of these bases, other than the path's own two.
+
+    The weights of rows vanish with their derivatives, so those of a regular point `near` are kept.
+    """
+    system, driver = path.system, path.pieces[place.piece].driver
+    own = shifted(path.coefficients(place.piece)[: system.inputs], place.s, 1.0)
+    found: list[Way] = []
+    for basis in bases:
+        centre = system.linearise(basis.snapped(own[:, 0].copy(), near.scale), near, basis.sides)
+        centre = replace(centre, weight=np.maximum(near.weight, centre.weight), scale=near.scale)
+        guesses, known = list(_directions(system, centre, basis, own[:, 1], driver)), len(found)
+        for length in DISTANCES:
+            for direction, column in guesses:
+                frame = _land(system, centre, basis, direction * length, column)
+                if frame and _is_new(centre, frame.point, own, driver, found):
+                    found.append(Way(frame, is_beside=True))
+            if len(found) > known:
+                break
     return found
 
 
@@ -126,7 +121,8 @@ def _directions(
         yield (way * tangent + steep * move) / scale, driver
 
 
-def _land(system: System, centre: Point, basis: Basis, move: Floats, column: int) -> Point | None:
+def _land(system: System, centre: Point, basis: Basis, move: Floats, column: int) -> Frame | None:
+    """The Frame at a solution near a guess, which leads away from the branch point."""
     guess = centre.z + move * centre.scale[: system.inputs]
     start = system.linearise(basis.snapped(guess, 0 * centre.scale), centre, basis.sides)
     border = np.array([system.first_coordinate + column])
@@ -138,25 +134,23 @@ def _land(system: System, centre: Point, basis: Basis, move: Floats, column: int
         point = cleared if residual_at(cleared, basis) <= 1e-13 else point
     if point is None or residual_at(point, basis) > TOLERANCE.settled:
         return None
-    if leading_away(centre.z, point, basis) is None:
+    if basis.residual(point) > TOLERANCE.tie:  # a little beyond a bound passes for rounding above
         return None
-    return point if distance(centre, point.z) <= max(30 * np.abs(move).max(), 1e-3) else None
-
-
-def leading_away(origin: Floats, point: Point, basis: Basis) -> Frame | None:
-    """The Frame at a point of a branch that leads away from its branch point."""
-    system, move = basis.system, point.z - origin
-    driver = int(np.abs(move / point.scale[: system.inputs]).argmax())
+    if distance(centre, point.z) > max(30 * np.abs(move).max(), 1e-3):
+        return None
+    away = point.z - centre.z
+    driver = int(np.abs(away / point.scale[: system.inputs]).argmax())
     frame = first_frame(system, point, basis, [system.first_coordinate + driver])
-    return frame and (frame if frame.tangent[driver] * move[driver] > 0 else frame.reversed())
+    return frame and (frame if frame.tangent[driver] * away[driver] > 0 else frame.reversed())
 
 
-def _is_new(centre: Point, point: Point, own: Floats, driver: int, found: list[Point]) -> bool:
+def _is_new(centre: Point, point: Point, own: Floats, driver: int, found: list[Way]) -> bool:
     scale, reach = centre.scale[: len(point.z)], distance(centre, point.z)
     s = (point.z[driver] - own[driver, 0]) / own[driver, 1]
     on_own = values_at(own, len(own), own.shape[1] - 1, s)
-    if (np.abs(point.z - on_own) <= 1e-5 * reach * scale).all():
+    if (np.abs(point.z - on_own) <= ON_OWN_PATH * reach * scale).all():
         return False
     direction = (point.z - centre.z) / scale / reach
-    others = ((other.z - centre.z) / scale / distance(centre, other.z) for other in found)
-    return all(np.abs(direction - other).max() > 0.02 for other in others)
+    ends = (way.frame.point.z for way in found)
+    others = ((z - centre.z) / scale / distance(centre, z) for z in ends)
+    return all(np.abs(direction - other).max() > SAME_WAY for other in others)

@@ -5,19 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from comstat.path.branches.finding import leading_away
+from comstat.path.branches.finding import ON_OWN_PATH, SAME_WAY, Way
 from comstat.path.curve.path import Path
 from comstat.path.curve.pieces import Bridge, Mark, Place
 from comstat.path.status import Ending, Status
 from comstat.path.stepping.frame import Frame
 from comstat.path.tracer import Tracer
-from comstat.system.basis import Basis
+from comstat.solve.correct import distance
 from comstat.system.system import Point
-from comstat.tape.arrays import Floats, Ints
+from comstat.tape.arrays import Floats
 
 MOST_BRANCHES = 200
 SAME_POINT = 1e-5
-SAME_WAY = 0.02
 
 
 def follow_branches(main: Path, max_steps: int | None) -> list[Path]:
@@ -32,8 +31,12 @@ def follow_branches(main: Path, max_steps: int | None) -> list[Path]:
         system, leg = path.system, path.pieces[mark.place.piece].leg
         centre = system.linearise(path.z_at(mark.place), path.first, leg.sides)
         for way in mark.exits:
-            direction = way.tangent[: system.inputs] if isinstance(way, Frame) else way.z - centre.z
-            if travelled.has(centre.z, direction):
+            direction = way.frame.tangent[: system.inputs]
+            direction = way.frame.point.z - centre.z if way.is_beside else direction
+            if way.is_beside and _runs_along(path, mark, direction):
+                if any(_passes(other, way.frame.point, direction) for other in [main, *found]):
+                    continue
+            elif travelled.has(centre.z, direction):
                 continue
             travelled.add(centre.z, direction)
             branch = _follow(path, centre, way, mark, travelled, max_steps)
@@ -53,7 +56,7 @@ def follow_branches(main: Path, max_steps: int | None) -> list[Path]:
 def _follow(
     path: Path,
     centre: Point,
-    way: Frame | Point,
+    way: Way,
     origin: Mark,
     travelled: "_Travelled",
     max_steps: int | None,
@@ -68,6 +71,7 @@ def _follow(
             known = travelled.has(z, onward)
             travelled.add_passage(branch, mark)
             if known:
+                del branch.pieces[mark.place.piece + 1 :]
                 branch.pieces[-1].end = mark.place.s
                 return Ending(Status.CLOSED_LOOP, "it joins a path that has been followed already.")
         return None
@@ -75,9 +79,9 @@ def _follow(
     tracer = Tracer(
         path.system, path.interval, centre, observer=stop_on_known_path, max_steps=max_steps
     )
-    if isinstance(way, Point):
-        way = _set_out(tracer, way, path.pieces[origin.place.piece].leg.held.get())
-    branch = tracer.from_frame(way)
+    if way.is_beside:
+        tracer.recorder.add_bridge(_parabola(centre.z, way.frame))
+    branch = tracer.from_frame(way.frame)
     # An arm of a pitchfork starts where it turns, and may seem to turn a rounding error later.
     near = 1e-7 * max(abs(origin.at), path.interval.least_scale)
     later = [
@@ -85,20 +89,19 @@ def _follow(
         for mark in branch.marks
         if mark.kind != "fold" or mark.place.piece > 1 or abs(mark.at - origin.at) > near
     ]
-    branch.marks = [Mark("branch", Place(0, 0.0), origin.at), *later]
+    basis = None if way.is_beside else origin.basis
+    branch.marks = [Mark("branch", Place(0, 0.0), origin.at, basis=basis), *later]
     return branch
 
 
-def _set_out(tracer: Tracer, point: Point, held: Ints) -> Frame:
-    """Record a parabola from a branch point to a Point of the branch, and give the Frame there."""
-    frame = leading_away(tracer.path.first.z, point, Basis(tracer.system, held, point.sides))
-    assert frame is not None
-    origin, move = tracer.path.first.z, point.z - tracer.path.first.z
+def _parabola(origin: Floats, frame: Frame) -> Bridge:
+    """From a branch point to a Frame of the branch. What rests at 0 there starts at 0."""
+    point, tangent = frame.point, frame.tangent[: len(origin)]
+    origin = np.where((point.z == 0) & (tangent == 0), 0.0, origin)
+    move = point.z - origin
     driver = int(np.abs(move / point.scale[: len(move)]).argmax())
-    slope = frame.tangent[: len(move)] * (move[driver] / frame.tangent[driver])
-    parabola = np.stack([origin, 2 * move - slope, slope - move], axis=1)
-    tracer.recorder.add_bridge(Bridge(parabola, frame.basis, point))
-    return frame
+    slope = tangent * (move[driver] / tangent[driver])
+    return Bridge(np.stack([origin, 2 * move - slope, slope - move], axis=1), frame.basis, point)
 
 
 def _ways(path: Path, mark: Mark) -> tuple[Floats, Floats, Floats]:
@@ -106,6 +109,19 @@ def _ways(path: Path, mark: Mark) -> tuple[Floats, Floats, Floats]:
     inputs = path.system.inputs
     after = path.series_at(mark.place)[:inputs]
     return after[:, 0], -path.series_at(path.before(mark.place))[:inputs, 1], after[:, 1]
+
+
+def _runs_along(path: Path, mark: Mark, direction: Floats) -> bool:
+    """Whether another path touches this one, so that directions cannot tell them apart."""
+    z, *own = _ways(path, mark)
+    scale = np.maximum(path.first.peak, np.abs(z))
+    return any(_same_way(direction / scale, way / scale) for way in own)
+
+
+def _passes(path: Path, point: Point, from_branch_point: Floats) -> bool:
+    scale = point.scale[: len(point.z)]
+    near = ON_OWN_PATH * np.abs(from_branch_point / scale).max()
+    return any(distance(point, path.z_at(at)) <= near for at, _ in path.passages(point.z[-1:]))
 
 
 @dataclass

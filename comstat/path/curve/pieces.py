@@ -123,4 +123,6 @@ class Mark:
     condition: Any = None
     """For `digits`, a function that is zero here (see `PreciseReader`), if one is needed."""
     exits: list[Any] = field(default_factory=list)
-    """For a branch point, the Frames or Points from which the other paths can be followed."""
+    """For a branch point, the ways on to the other paths."""
+    basis: Basis | None = None
+    """For a branch point, the basis in which other paths meet this one; None for the leg's own."""

@@ -19,7 +19,7 @@ LOST = 1e-9
 
 class AdjointStepper:
     accuracy = 1e-11
-    passes_singular_points = False
+    passes_singular_points = finds_branches = False
 
     def __init__(self, system: System, interval: Interval, step: float | None = None) -> None:
         self.system, self.interval, self.step = system, interval, step

@@ -11,8 +11,9 @@ import numpy as np
 
 from comstat.linear.factoring import skipped
 from comstat.linear.lu import Factors, Matrix
-from comstat.path.stepping.frame import Frame, scatter_sign, solve_holding
+from comstat.path.stepping.frame import Frame, make_frame, scatter_sign, solve_holding
 from comstat.path.stepping.stepper import Advance, Stretch, point_on
+from comstat.system.basis import Basis
 from comstat.system.scaling import largest
 from comstat.system.system import Point, System
 from comstat.system.tolerances import TOLERANCE
@@ -30,6 +31,9 @@ MOST_TURNS = 48
 UNSEEN = 1e-4
 """About the chance that the test vector has too small a share in an eigenvector to show it."""
 RESOLUTION = 1e-7
+APART = 10 * RESOLUTION
+"""Singular points that are closer, as a share of a step, count as one."""
+OVERLAP = 100 * RESOLUTION
 MOST_SAMPLES = 600
 ALL_BUT_TIED = 1e-2
 ON_THE_PATH = 1e-10
@@ -72,7 +76,7 @@ def examine(
     if end is None:
         return Advance(0.0), None
     found = []
-    for s, crosses in search.clusters(end[0]):
+    for s, crosses in search.clusters(0.0, end[0]):
         if search.is_part_of_an_end(s, end[0]):
             continue
         # Between two paths that only come close, the polynomial is on neither.
@@ -80,6 +84,28 @@ def examine(
             return Advance(0.8 * s), None
         found.append((s, crosses))
     return Advance(end[0], found), end[1]
+
+
+def in_another_basis(
+    frame: Frame, basis: Basis, stretch: Stretch, s: float
+) -> list[tuple[float, bool]]:
+    """The singular points up to s in a basis that the same path solves.
+
+    They do not shorten the step, so the search overlaps its ends, where one could else hide.
+    """
+    system, margin = basis.system, OVERLAP * s
+    along = replace(frame, basis=basis)
+    start, *samples = ((t, point_on(along, stretch, t)) for t in (-margin, INSIDE * s, s + margin))
+    other = make_frame(system, start[1], basis, system.first_coordinate + frame.driver)
+    if other is None or not other.factors.is_regular:
+        return []
+    other.driver = frame.driver
+    if is_steady(system, other, samples):
+        return []
+    search = _Search(system, other, stretch, s + margin)
+    search.divide([start, *samples], at_event=False)
+    found, sliver = search.clusters(-margin, s + margin), TOLERANCE.still * s
+    return [(t, crosses) for t, crosses in found if -APART * s < t < s - sliver]
 
 
 class _Search:
@@ -147,12 +173,12 @@ class _Search:
         )
         return _drift(system.pattern, matrix, factors, along[0], driver, system.inputs)
 
-    def clusters(self, end: float) -> list[tuple[float, bool]]:
+    def clusters(self, start: float, end: float) -> list[tuple[float, bool]]:
         """One position for each run of suspect parts, unless it is at an end of the step."""
-        near = 100 * RESOLUTION * self.length
+        near = APART * self.length
         runs: list[list[tuple[float, float, float]]] = []
         for part in self.suspects:
-            if not runs or part[0] - runs[-1][-1][1] > near / 10:
+            if not runs or part[0] - runs[-1][-1][1] > near:
                 runs.append([])
             runs[-1].append(part)
         found = []
@@ -160,7 +186,7 @@ class _Search:
             low, high, ratio = min(run, key=lambda part: part[2])
             # J(low) + t·(J(high) − J(low)) is singular at t = 1/(1 − ratio).
             s = low + (high - low) / (1 - ratio) if ratio < 0.3 else low
-            if near / 50 < s < end - near / 50:
+            if start + near / 5 < s < end - near / 5:
                 found.append((s, sum(part[2] < 0 for part in run) % 2 == 1))
         return found
 

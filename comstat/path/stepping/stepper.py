@@ -76,6 +76,7 @@ class Stepper(Protocol):
     accuracy: float
     """How far from the path, in scaled terms, its points may be."""
     passes_singular_points: bool
+    finds_branches: bool
     frame: Frame
     """The latest Frame. Its basis is the current one."""
     point: Point

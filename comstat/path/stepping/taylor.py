@@ -43,7 +43,7 @@ class TaylorStepper:
     def __init__(self, system: System, interval: Interval, any_branch: bool = False) -> None:
         """With `any_branch`, singular points are not searched for."""
         self.system, self.interval = system, interval
-        self._any_branch = any_branch
+        self.finds_branches = not any_branch
         self.order = MAX_ORDER
         if len(system.code.op) > LARGE_TAPE:
             self.order = ORDER_WITH_CORNERS if system.switches[system.bounded].any() else ORDER
@@ -109,7 +109,7 @@ class TaylorStepper:
                 # Only the probe can place that corner. Get near, until rounding error bars the way.
                 self._longest = s * self.unit / 2 * (self.frame.noise <= TOLERANCE.residual)
                 return None
-            if self._unsteady and not self._any_branch:
+            if self._unsteady and self.finds_branches:
                 advance, end = singular.examine(self.system, self.frame, stretch, samples, at_event)
         if end is None or not (at_edge or self._holds(end)):
             self._longest = (advance.s if advance.s < s else s / 2) * self.unit

@@ -1,6 +1,7 @@
 """Locating an event in mpmath, from where floats found it."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import mpmath
@@ -12,6 +13,10 @@ from comstat.tape.arrays import Floats, Ints, Numbers
 
 FARTHEST = 1e-3
 """No event is this share of the driver's scale away from where floats found it."""
+FIRST_REACH = 1e-6
+"""How far from a singular point, in the driver's scale, the first points beside it are taken."""
+MOST_ROUNDS = 30
+"""Each gains half as many digits again, so 18 give the most that can be asked for."""
 
 
 def zero_of(patch: Patch, condition: Callable[[Numbers], Any]) -> Refined:
@@ -36,39 +41,63 @@ def zero_of(patch: Patch, condition: Callable[[Numbers], Any]) -> Refined:
     return patch.refined(patch.near.z)
 
 
-def zero_of_rows(patch: Patch, rows: Ints) -> Refined:
-    """Where the first of these rows of the float System is zero. The others should be too."""
+def fold(patch: Patch) -> Refined:
+    return zero_of(patch, lambda z: patch.tangent(z)[-1])
+
+
+def zero_of_rows(patch: Patch, rows: Ints, inward: Floats | None = None) -> Refined:
+    """Where the first of these rows of the float System is zero. The others should be too.
+
+    If another path meets this one there, `inward` must be the direction in which this one lies.
+    """
     refiner = patch.refiner
     nodes = [refiner.node(row) for row in rows.tolist()]
-    found = zero_of(patch, lambda z: patch.values(z)[nodes[0]])
+
+    def condition(z: Numbers) -> Any:
+        return patch.values(z)[nodes[0]]
+
+    found = zero_of(patch, condition) if inward is None else _limit(patch, inward, condition)
     if max(abs(patch.values(found.z)[nodes]) / patch.near.weight[rows]) > 1e3 * refiner.enough:
         refiner.doubt("An event is too near another for floats to tell them apart")
     return found
 
 
-def branch_point(patch: Patch, direction: Floats) -> Refined:
-    """Close in from both sides, never so near that the other path could capture a point."""
+def branch_point(patch: Patch, inward: Floats) -> Refined:
+    """`inward` is the direction in which the path lies."""
+    return _limit(patch, inward, partial(_nearness, patch))
+
+
+def _limit(patch: Patch, inward: Floats, condition: Callable[[Numbers], Any]) -> Refined:
+    """A zero at a branch point, where Newton's method cannot keep to one path.
+
+    Schröder's method, which suits a zero of any order, closes in along parabolas. It always stops
+    short, so that the other path cannot capture a point.
+    """
     refiner, (driver,) = patch.refiner, patch.held
-    centre, reach = precise(patch.near.z), mpmath.mpf(1e-6)
-    unit, tangent = patch.scale[driver], precise(direction / direction[driver])
-    while True:
-        move = tangent * reach * unit
-        left, right = (patch.point(z, exactly=True) for z in (centre - move, centre + move))
-        share = _share_to_zero(*(_nearness(patch, z) for z in (left, right)))
-        centre, tangent = left + (right - left) * share, (right - left) / (2 * reach * unit)
-        if reach**1.5 < refiner.enough:  # the error of both is near the square of the reach
+    tangent = precise(inward) * patch.scale[driver] / abs(inward[driver])
+    z, bend, short = precise(patch.near.z), 0 * tangent, mpmath.mpf(FIRST_REACH)
+    nearest = min(mpmath.sqrt(refiner.enough) / 1e3, short)  # the error is near its square
+    for _ in range(MOST_ROUNDS):
+        h = short**1.5
+        guesses = (z + tangent * t + bend * (t * t / 2) for t in (short - h, short, short + h))
+        points = [patch.point(guess, exactly=True) for guess in guesses]
+        z, tangent, bend = _derivatives(points, h)
+        value, slope, curvature = _derivatives([condition(point) for point in points], h)
+        step = value * slope / (value * curvature - slope**2 or mpmath.nan)
+        if not abs(step) < FARTHEST:
             break
-        reach **= 1.5
-    if not abs(share - 0.5) < 0.05:
-        refiner.doubt("A branch point is degenerate")
-    return Refined(patch, centre, refiner.enough, tangent)
+        z, tangent = z + tangent * step + bend * (step**2 / 2), tangent + bend * step
+        if abs(step) <= 2 * nearest:
+            return Refined(patch, z, refiner.enough, tangent)
+        short = max(abs(step) ** 1.5, nearest)
+    refiner.doubt("A branch point is degenerate")
+    return Refined(patch, precise(patch.near.z), refiner.enough, precise(inward))
 
 
-def _share_to_zero(left: Any, right: Any) -> Any:
-    """How far between two values a function is zero. With one sign, it is taken for a square."""
-    if left * right > 0:
-        left, right = mpmath.sqrt(abs(left)), -mpmath.sqrt(abs(right))
-    return left / (left - right) if left != right else mpmath.nan
+def _derivatives(values: list[Any], h: Any) -> tuple[Any, Any, Any]:
+    """The value and two derivatives at the middle one of three places that are h apart."""
+    left, middle, right = values
+    return middle, (right - left) / (2 * h), (left + right - middle * 2) / h**2
 
 
 def _nearness(patch: Patch, z: Numbers) -> Any:

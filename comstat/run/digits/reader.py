@@ -1,6 +1,6 @@
 """Reading a path's rows as mpmath numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,9 +15,10 @@ from comstat.run.digits.refiner import Patch, Refined, Refiner, precise
 from comstat.run.digits.request import Between
 from comstat.run.reading import Reader
 from comstat.run.rows import OFF_GRID, Row
-from comstat.system.basis import relative
+from comstat.system.basis import Basis, relative
 from comstat.system.determinant import Adjoint, named_adjoint
 from comstat.system.system import Point
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import Floats, Ints, Numbers
 from comstat.tape.folding import to_multiprecision
 
@@ -95,32 +96,33 @@ class PreciseReader(Reader):
 
     def _plain_row(self, row: Row) -> Refined:
         path, place = self.path, row.place
-        at_edge = place == path.last and path.status in ("domain", "singular")
-        if at_edge and len(rows := self._zero_rows(place)):
-            return events.zero_of_rows(self._patch(place), rows)
+        is_stop = place == path.last and path.status in ("domain", "singular", "closed_loop")
+        if is_stop and (ways := self._ways_to_zero_rows([place])):
+            return ways[0]()
         if row.grid != OFF_GRID:
             patch = self._patch(place, self.system.inputs - 1)
             return patch.refined(precise([*patch.near.z[:-1], to_multiprecision(row.exact)]))
         patch = self._patch(place)
+        if is_stop and path.status == "closed_loop":  # it closes where it turns
+            return events.fold(patch)
+        if is_stop and place != Place(0, 0.0):
+            self.refiner.doubt("The end of a path is singular")
         return patch.refined(patch.near.z)
 
     def _event(self, marks: list[Mark]) -> Refined:
         kinds, place = {mark.kind: mark for mark in marks}, marks[0].place
-        at_junction = self.path.before(place) != place
+        at_junction, branch = self.path.before(place) != place, kinds.get("branch")
         sides = [self.slope_place(Row(place, marks[0].at), before) for before in (True, False)]
         # One side may have an infinite slope here, as a square root has at 0.
-        ways = [
-            partial(events.zero_of_rows, self._patch(side), rows)
-            for side in sides
-            if at_junction and len(rows := self._zero_rows(side))
-        ]
+        ways = self._ways_to_zero_rows(sides) if at_junction or (branch and not place.s) else []
+        if branch and not (ways and at_junction):  # a branch may also start at a corner
+            singular = self._singular_patch(branch.place, None if ways else branch.basis)
+            ways.insert(0, partial(events.branch_point, *singular))
         if ways:
             return self.refiner.surest(ways)
-        if "branch" in kinds:
-            return self._branch_point(kinds["branch"].place)
         patch = self._patch(place)
         if "fold" in kinds:
-            return events.zero_of(patch, lambda z: patch.tangent(z)[-1])
+            return events.fold(patch)
         if condition := next((mark.condition for mark in marks if mark.condition), None):
             return events.zero_of(
                 patch, lambda z: condition(self, place, z, lambda: patch.rates(z, patch.tangent(z)))
@@ -129,12 +131,31 @@ class PreciseReader(Reader):
             self.refiner.doubt("An event is singular")
         return patch.refined(patch.near.z)
 
-    def _branch_point(self, place: Place) -> Refined:
+    def _ways_to_zero_rows(self, sides: list[Place]) -> list[Callable[[], Refined]]:
+        """One for each of these ends of pieces at which a gap, a slack or a kink reaches zero."""
+        return [
+            partial(self._zero_of_rows, side, rows)
+            for side in sides
+            if len(rows := self._zero_rows(side))
+        ]
+
+    def _zero_of_rows(self, end: Place, rows: Ints) -> Refined:
+        """If the Jacobian loses rank there, another path may run along the bound."""
+        patch, inward = self._singular_patch(end)
+        border = [self.system.first_coordinate + patch.held[0]]
+        middle = self._near(Place(end.piece, self.path.pieces[end.piece].end / 2))
+        here, away = (patch.basis.rank(p, border, TOLERANCE.near) for p in (patch.near, middle))
+        if here < away:
+            return events.zero_of_rows(patch, rows, inward)
+        return events.zero_of_rows(self._patch(end), rows)
+
+    def _singular_patch(self, place: Place, basis: Basis | None = None) -> tuple[Patch, Floats]:
+        """And the direction in which the piece lies, which the equations do not tell there."""
         direction = self.path.series_at(place)[: self.system.inputs, 1]
         near = replace(self._near(place), weight=self._regular_weight(place))
         driver = int(np.abs(direction / near.scale[: len(direction)]).argmax())
-        basis = self.path.basis(self.path.pieces[place.piece].leg)
-        return events.branch_point(Patch(self.refiner, near, basis, driver), direction)
+        basis = basis or self.path.basis(self.path.pieces[place.piece].leg)
+        return Patch(self.refiner, near, basis, driver), -direction if place.s else direction
 
     def _zero_rows(self, place: Place) -> Ints:
         """The watched rows that are zero at this end of a piece alone, the steepest first."""
