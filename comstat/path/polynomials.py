@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import Floats, Ints
 from comstat.tape.kernel import kernel, lean
 
@@ -23,6 +24,23 @@ def values_at(series: Floats, rows: int, order: int, s: float) -> Floats:
         for k in range(order, -1, -1):
             found[row] = found[row] * s + series[row, k]
     return found
+
+
+@kernel
+def without_remnants(z: Floats, start: Floats) -> Floats:
+    """Rows of values of polynomials, with 0 for those that are rounding errors of their start."""
+    for row in range(len(z)):
+        for i in range(len(start) - 1):
+            if abs(z[row, i]) <= TOLERANCE.truncation * abs(start[i]):
+                z[row, i] = 0.0
+    return z
+
+
+@kernel
+def point_at(series: Floats, inputs: int, order: int, s: float) -> Floats:
+    """z at s, from the first rows of a table of series."""
+    z = values_at(series, inputs, order, s).reshape(1, inputs)
+    return without_remnants(z, series[:inputs, 0].copy())[0]
 
 
 @kernel

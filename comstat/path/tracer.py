@@ -208,7 +208,7 @@ class Tracer:
         if face:  # the pivots may have taken a wrong way across it, so go back to its start
             corner = face.corner
             start = Obstructed(Obstacle.NO_EXIT, corner.point, corner.basis, None, corner)
-            origins.append((start, face.pieces))
+            origins.insert(state.obstacle == Obstacle.UNSETTLED, (start, face.pieces))
         for origin, pieces in origins if self.stepper.passes_singular_points else ():
             probe = Probe(path, origin, self._heading, self._trace_back)
             if detour := probe.search(self._detours > 1):

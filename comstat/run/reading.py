@@ -8,7 +8,7 @@ import numpy as np
 
 from comstat.path.curve.path import Path
 from comstat.path.curve.pieces import Place
-from comstat.path.polynomials import derivative, powers, value_at
+from comstat.path.polynomials import derivative, powers, value_at, without_remnants
 from comstat.run.rows import Row, Rows
 from comstat.system import determinant as jacobians
 from comstat.system.determinant import Adjoint, Determinant
@@ -66,7 +66,9 @@ class Reader:
             index = int(rows.piece[start])
             piece, coefficients = path.pieces[index], path.coefficients(index)
             terms = powers(np.ascontiguousarray(rows.s[start:end]), coefficients.shape[1])
-            z = path.on_bounds(terms @ coefficients[: system.inputs].T, Place(index, 0.0))
+            of_z = coefficients[: system.inputs]
+            z = without_remnants(terms @ of_z.T, of_z[:, 0].copy())
+            z = path.on_bounds(z, Place(index, 0.0))
             z[:, -1] = rows.at[start:end]
             if needs_outputs and piece.is_leap:
                 z = np.hstack([z, terms @ coefficients[system.inputs :].T])

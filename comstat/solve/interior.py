@@ -9,6 +9,7 @@ import numpy as np
 
 from comstat.solve.finish import Attempt, counted, finish
 from comstat.solve.newton import combined_solver, newton
+from comstat.solve.rays import nearer_on_rays
 from comstat.system.system import System
 from comstat.tape.arrays import Floats
 
@@ -23,6 +24,14 @@ PATIENCE = 60
 def interior(system: System, z: Floats) -> Attempt:
     if not system.switches[system.bounded].any():
         return newton(system, z)
+    attempt = _follow_the_centre(system, z)
+    nearer = nearer_on_rays(attempt.point, attempt.basis) if attempt.basis else None
+    if nearer is not None and (again := newton(system, nearer, 30)).solved:
+        return counted(again, attempt.iterations)
+    return attempt
+
+
+def _follow_the_centre(system: System, z: Floats) -> Attempt:
     state = _State(system, z)
     least, halved_at = np.inf, 0
     for iteration in range(MOST_ITERATIONS):

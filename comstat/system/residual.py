@@ -32,36 +32,37 @@ def without_noise(point: Point, basis: Basis, weight: Floats | None = None) -> P
     """The point with 0 for values that are nothing but rounding error, if that mends some row.
 
     Such a value is lost in the other terms of one equation, and fails another that has no others.
-    Whatever a row that held turns out to need is put back.
+    All that weighs in a failing row is tried at 0, and put back if a row that held needs it.
     """
-    system, pattern, z = basis.system, basis.system.pattern, point.z
+    system, z = basis.system, point.z
     weight = _weight(system, point, np.abs(z)) if weight is None else weight
     failed = _failing(point, basis, weight)
     if not failed.any():
         return None
     rows = np.repeat(np.arange(system.row_count), system.factoriser.columns.row_length)
-    columns = np.minimum(pattern.entry_column, system.unknowns)  # the last is no variable
-    shares = (
-        np.abs(point.jacobian.entries * np.append(z[: system.unknowns], 0)[columns]) / weight[rows]
-    )
+    columns = np.minimum(system.pattern.entry_column, system.unknowns)  # the last is no variable
+    shares = np.abs(point.jacobian.entries * np.append(z[: system.unknowns], 0)[columns])
+    shares /= weight[rows]
+    weighs = shares > TOLERANCE.settled
 
     def variables(entries: Flags) -> Flags:
-        return np.isin(np.arange(system.inputs), columns[entries & (shares > 0)])
+        return np.bincount(columns[entries], minlength=system.inputs)[: system.inputs] > 0
 
-    is_lost, weighs = variables(shares <= TOLERANCE.accuracy), shares > TOLERANCE.settled
-    is_noise = is_lost | variables(failed[rows] & weighs)
-    for _ in range(ROUNDS):
-        if not (is_noise & is_lost).any():
-            break
+    is_lost = variables((shares > 0) & (shares <= TOLERANCE.accuracy))
+    tried = is_noise = variables(failed[rows] & weighs)
+    for _ in range(ROUNDS if is_lost.any() else 0):
         cleared = system.linearise(np.where(is_noise, 0.0, z), point, point.sides)
-        is_needed = variables((_failing(cleared, basis, weight) & ~failed)[rows] & weighs)
-        if not (is_needed & is_noise).any():
-            return (
-                cleared
-                if _miss(cleared, basis, weight) < _miss(point, basis, weight) / 10
-                else None
-            )
-        is_noise &= ~is_needed
+        broken = (_failing(cleared, basis, weight) & ~failed)[rows] & weighs
+        if not (variables(broken) & is_noise).any():
+            is_better = _miss(cleared, basis, weight) < _miss(point, basis, weight) / 10
+            return cleared if is_better and (is_noise & is_lost).any() else None
+        # A row with a member that is not yet tried may hold once that is 0 too.
+        is_open = np.bincount(
+            rows[broken & ~np.append(tried, True)[columns]], minlength=len(weight)
+        )
+        is_noise = is_noise | (variables(broken) & ~tried)
+        tried = tried | is_noise
+        is_noise &= ~variables(broken & (is_open[rows] == 0))
     return None
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from comstat.path.curve.pieces import Arc, Leg, Mark, Piece, Place
-from comstat.path.polynomials import crossing, sharpened, shifted, value_at, values_at
+from comstat.path.polynomials import crossing, point_at, sharpened, shifted, value_at, values_at
 from comstat.path.status import Status
 from comstat.path.stepping.frame import make_frame
 from comstat.path.stepping.series import taylor_series
@@ -102,7 +102,7 @@ class Path:
 
     def z_at(self, place: Place) -> Floats:
         coefficients = self.coefficients(place.piece)
-        z = values_at(coefficients, self.system.inputs, coefficients.shape[1] - 1, place.s)
+        z = point_at(coefficients, self.system.inputs, coefficients.shape[1] - 1, place.s)
         return self.on_bounds(z, place)
 
     def linearise(self, z: Floats, index: int) -> Point:

@@ -99,8 +99,9 @@ def runs_off(path: Path, frame: Frame, stretch: Stretch, point: Point) -> bool:
     limits = system.upper if stretch.series[stretch.driver, 1] > 0 else system.lower
     if falls.any() or np.isfinite(limits[stretch.driver : stretch.driver + 1]).any():
         return False
-    then, sizes = path.z_at(Place(len(path.pieces) - steps, 0.0)), path.first.peak
-    growth = largest(point.z, sizes, len(sizes) - 1) / max(largest(then, sizes, len(sizes) - 1), 1)
+    first = len(path.pieces) - steps
+    sizes = path.linearise(path.z_at(Place(first, 0.0)), first).scale[: system.unknowns]
+    growth = largest(point.z, np.maximum(sizes, path.first.peak[:-1]), system.unknowns)
     is_line = vertical and bend.max() <= TOLERANCE.settled
     if growth > (FAR_ON_A_LINE if is_line else FAR_ON_A_CURVE):
         return True

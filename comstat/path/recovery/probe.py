@@ -94,7 +94,7 @@ class Probe:
             del back.pieces[last.pieces :]
             return Detour(first.pieces, span, back)
         if alpha == self.alpha and back.status != Status.COMPLETED:
-            self._clear = min(self._clear, abs(far.point.z[-1] - alpha))
+            self._clear = min(self._clear, abs(far.point.z[-1] - alpha) * (1 + TOLERANCE.near))
         return None
 
     def is_at_crossing(self) -> bool:
@@ -205,7 +205,8 @@ def _nearest_bank(back: Path, obstacle: Point) -> Bank:
         if mark.kind in ("fold", "branch") or (gap <= TOLERANCE.near and mark.kind != "vertical"):
             back.cut(mark.place)
             break
-    while len(back.pieces) > 1 and back.pieces[-1].vertical:
+    has_run_off = back.cause == Obstacle.RUNS_OFF.value
+    while has_run_off and len(back.pieces) > 1 and back.pieces[-1].vertical:
         back.cut(Place(len(back.pieces) - 1, 0.0))
     point = back.linearise(back.z_at(back.last), back.last.piece)
     return Bank(point, back.basis(back.pieces[-1].leg), back, len(back.pieces), False)

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from comstat.linear.factoring import skipped
-from comstat.path.polynomials import values_at
+from comstat.path.polynomials import point_at
 from comstat.path.stepping.frame import Frame
 from comstat.path.stepping.trust import Watched, trusted_length
 from comstat.system.basis import Basis
@@ -99,7 +99,7 @@ def watch(system: System, point: Point, basis: Basis, floor: float) -> Watched:
 
 def point_on(frame: Frame, stretch: Stretch, s: float) -> Point:
     basis, start = frame.basis, frame.point
-    z = values_at(stretch.series, len(start.z), stretch.order, s)
+    z = point_at(stretch.series, len(start.z), stretch.order, s)
     return basis.system.linearise(basis.snapped(z, start.scale), start, basis.sides)
 
 
