@@ -4,7 +4,7 @@ import numpy as np
 
 from comstat.system.basis import Basis, largest_miss
 from comstat.system.scaling import LEAST_SCALE, weigh
-from comstat.system.sizes import floors
+from comstat.system.sizes import floors, neighbours_sizes
 from comstat.system.system import Point, System
 from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import Flags, Floats
@@ -39,7 +39,7 @@ def without_noise(point: Point, basis: Basis, weight: Floats | None = None) -> P
     failed = _failing(point, basis, weight)
     if not failed.any():
         return None
-    rows = np.repeat(np.arange(system.row_count), system.factoriser.columns.row_length)
+    rows = system.entry_row
     columns = np.minimum(system.pattern.entry_column, system.unknowns)  # the last is no variable
     shares = np.abs(point.jacobian.entries * np.append(z[: system.unknowns], 0)[columns])
     shares /= weight[rows]
@@ -75,10 +75,11 @@ def _failing(point: Point, basis: Basis, weight: Floats) -> Flags:
 def _least_weight(system: System, point: Point, parameter_scale: float) -> Floats:
     """Weights for rows whose terms all but vanish.
 
-    A remnant is judged by the terms that decide it, and a row of a path by its size just beside
-    this point, as that of x = (a − 1)² is at a = 1.
+    A remnant is judged by the terms that decide it, and a tail by its neighbours. A row of a path
+    is as large as it is just beside this point, as that of x = (a − 1)² is at a = 1.
     """
-    floor = floors(system, system.rescaled(point))
+    fresh = system.rescaled(point)
+    floor = floors(system, fresh, neighbours_sizes(system, fresh))
     # One that only echoes the least scale says nothing about the model.
     sizes = np.maximum(np.abs(point.z), floor * (floor > LEAST_SCALE / TOLERANCE.settled))
     weight = np.maximum(_weight(system, point, sizes), LEAST_SCALE)

@@ -33,13 +33,31 @@ def with_usable_scales(system: System, point: Point) -> Point:
     return replace(point, scale=scale, peak=peak, weight=weight, floor=floor)
 
 
-def floors(system: System, point: Point) -> Floats:
-    """A least scale for each element of z, or 0. None has one over which an equation bends."""
-    n, natural = system.unknowns, natural_sizes(system, point)
+def floors(system: System, point: Point, others: Floats | float = 0.0) -> Floats:
+    """A least scale for each element of z, or 0. None has one over which an equation bends.
+
+    `others` are further sizes beside which the variables may be slight.
+    """
+    n, natural = system.unknowns, np.maximum(natural_sizes(system, point), others)
     floor = np.minimum(TOLERANCE.floor * natural, (system.upper - system.lower) / 2)
     floor = np.pad(floor * (point.scale[:n] < TOLERANCE.slight * natural), (0, len(system.moving)))
     floor *= floor > np.abs(point.z)
     return floor * _is_linear(system, point, floor) if np.count_nonzero(floor) else floor
+
+
+def neighbours_sizes(system: System, point: Point) -> Floats:
+    """The size of each variable's array, but no more than one of its equations would overlook.
+
+    The far tail of a distribution is slight in both senses. A rate among incomes is in only one.
+    """
+    n, pattern, largest = system.unknowns, system.pattern, np.zeros(system.unknowns)
+    for positions in system.problem.variables.families.values():
+        members = positions[positions >= 0]
+        largest[members] = np.abs(point.z[members]).max(initial=0)
+    rows, slopes, felt = system.entry_row, np.abs(point.jacobian.entries), np.zeros(system.size)
+    used = (slopes > 0) & ((rows < n) | (rows >= system.first_hidden))
+    np.fmax.at(felt, pattern.entry_column[used], point.weight[rows[used]] / slopes[used])
+    return np.minimum(largest, felt[:n])
 
 
 def natural_sizes(system: System, point: Point) -> Floats:
@@ -94,8 +112,7 @@ def _is_linear(system: System, point: Point, moves: Floats) -> Flags:
     scale[: system.inputs] = np.maximum(scale[: system.inputs], moves)
     moved = system.linearise(point.z + np.sign(point.z) * moves, point, point.sides)
     change = np.abs(moved.jacobian.entries - point.jacobian.entries)
-    weight = scaling.weigh(pattern, moved.jacobian, scale)
-    weight = np.repeat(weight, system.factoriser.columns.row_length)
+    weight = scaling.weigh(pattern, moved.jacobian, scale)[system.entry_row]
     effect = change * np.pad(moves, (0, pattern.hidden))[pattern.entry_column] / weight
     bends = pattern.entry_column[~(effect <= STRAIGHT)]
     return ~np.isin(np.arange(system.inputs), bends)

@@ -139,6 +139,11 @@ class System:
         return bool(np.count_nonzero(gaps > 1))
 
     @cached_property
+    def entry_row(self) -> Ints:
+        """The row of each entry of the Jacobian."""
+        return np.repeat(np.arange(self.row_count), self.factoriser.columns.row_length)
+
+    @cached_property
     def parameter_name(self) -> str:
         parameters = self.problem.parameters
         return parameters.names[int((parameters.nodes == self.moving[-1]).argmax())]

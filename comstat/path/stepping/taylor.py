@@ -31,6 +31,8 @@ SHORTEST = 2e-14
 LARGE_TAPE = 400
 """Below this many nodes, a step's fixed costs make the highest order the best. Above it, it pays
 to stop at the first order that reaches the next corner."""
+WEAK_BORDER = 1e-3
+"""A border row that moves more slowly than this makes the matrix nearly singular."""
 MISMATCH = 2e-12
 KEPT_RESIDUAL = 5e-11
 DRIFT = 3e-14
@@ -157,7 +159,7 @@ class TaylorStepper:
     def _refresh(self) -> bool:
         """Make the Frame of the current point, back on the path and with a sound border."""
         system, frame, basis = self.system, self.frame, self.frame.basis
-        if self.point is not frame.point or abs(frame.slopes[frame.border]) < 1e-3:
+        if self.point is not frame.point or abs(frame.slopes[frame.border]) < WEAK_BORDER:
             found = self._frame_at(self.point)
             if found is None:
                 return False
@@ -180,7 +182,8 @@ class TaylorStepper:
         return True
 
     def _frame_at(self, point: Point) -> Frame | None:
-        system, driver = self.system, self.frame.driver
+        """The Frame at a later point of the leg, oriented as the path came."""
+        system, driver, parameter = self.system, self.frame.driver, self.system.unknowns
         for _ in range(2):
             way = system, point, self.frame.basis, system.first_coordinate + driver
             frame = make_frame(*way)
@@ -188,7 +191,12 @@ class TaylorStepper:
                 frame = make_frame(*way, tolerances=(EPSILON,))  # a leg keeps its rank
             if frame is None:
                 return None
-            if abs(frame.slopes[frame.border]) >= 1e-3:
+            if frame.factors.diagonal[-1] == 0 and driver != parameter and self.tangent[parameter]:
+                # The driver is not unique, and would move on its own.
+                moving = make_frame(system, point, frame.basis, system.parameter_row)
+                frame, driver = (moving, parameter) if moving else (frame, driver)
+                break
+            if abs(frame.slopes[frame.border]) >= WEAK_BORDER:
                 break
             driver = frame.driver
         assert frame is not None
