@@ -123,8 +123,12 @@ def natural_scales(pattern: Pattern, jacobian: Jacobian, unknowns: int, scale: F
 
 
 @kernel
-def generous_scales(pattern: Pattern, jacobian: Jacobian, unknowns: int, scale: Floats) -> bool:
-    """Raise each variable that some equation cannot feel to where one can. Says if any was."""
+def generous_scales(pattern: Pattern, jacobian: Jacobian, scale: Floats, most: Floats) -> bool:
+    """Raise each variable that some equation cannot feel to where one can, or to its `most`.
+
+    Says if any was.
+    """
+    unknowns = len(most)
     entries, row_start, entry_column = jacobian.entries, pattern.row_start, pattern.entry_column
     is_raised, count, own = np.zeros(unknowns, np.bool_), 0, scale.copy()
     for _ in range(ROUNDS):
@@ -135,7 +139,8 @@ def generous_scales(pattern: Pattern, jacobian: Jacobian, unknowns: int, scale: 
                 column, slope = entry_column[entry], abs(entries[entry])
                 is_open = column < unknowns and not is_raised[column]
                 if is_open and 0 < slope * scale[column] < TOLERANCE.slight * weight[row] < np.inf:
-                    scale[column], is_raised[column] = weight[row] / slope, True
+                    scale[column] = max(scale[column], min(weight[row] / slope, most[column]))
+                    is_raised[column] = True
                     count += 1
         if count == before:
             break

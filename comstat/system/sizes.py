@@ -12,6 +12,7 @@ from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import Flags, Floats, Ints
 from comstat.tape.jacobian import Pattern
 from comstat.tape.kernel import kernel, lean
+from comstat.tape.sweeps import CHAIN, ESSENTIAL, LOGARITHM, QUOTIENT, REAL_POWER, Code
 
 STRAIGHT = 1e-2
 """The share of a row's weight by which its slopes may change over a floor."""
@@ -75,11 +76,14 @@ def natural_sizes(system: System, point: Point) -> Floats:
 
 def _natural_sizes(system: System, point: Point) -> Floats:
     n, pattern, generous = system.unknowns, system.pattern, point.scale.copy()
-    if not scaling.generous_scales(pattern, point.jacobian, n, generous):
+    if not scaling.generous_scales(pattern, point.jacobian, generous, np.full(n, np.inf)):
         return np.zeros(n)
     active = Basis.nearest(system, point).active
     if _feel_their_own(pattern, point.jacobian.entries, active, point.scale, point.weight):
         return np.zeros(n)
+    system.focus(point)
+    generous = point.scale.copy()
+    scaling.generous_scales(pattern, point.jacobian, generous, _room(system.code)[:n])
     weight = scaling.weigh(pattern, point.jacobian, generous)
     rows = np.append(active, np.arange(system.first_coordinate + n, system.first_kink))
     factors = system.factor(system.matrix(replace(point, scale=generous, weight=weight), rows))
@@ -88,6 +92,23 @@ def _natural_sizes(system: System, point: Point) -> Floats:
     response = np.fmin(np.abs(solve(factors, nudges)[:n]), generous[:n])
     least = scaling.natural_scales(pattern, point.jacobian, n, point.scale.copy())
     return np.asarray(np.maximum(response, np.where(least < np.inf, least, 0.0)))
+
+
+@kernel
+def _room(code: Code) -> Floats:
+    """How far each node may move before a function of it meets a pole, or changes manyfold."""
+    room = np.full(len(code.op), np.inf)
+    for i in range(len(room) - 1, code.first_operation - 1, -1):
+        left, right, rule = code.left[i], code.right[i], code.rule[i]
+        if code.by_left[i] != 0:
+            room[left] = min(room[left], room[i] / abs(code.by_left[i]))
+        if code.by_right[i] != 0:
+            room[right] = min(room[right], room[i] / abs(code.by_right[i]))
+        if code.need[i] == ESSENTIAL and rule in (QUOTIENT, LOGARITHM, REAL_POWER, CHAIN):
+            argument = right if rule == QUOTIENT else left
+            size = abs(code.value[argument])
+            room[argument] = min(room[argument], max(size, 1.0) if rule == CHAIN else size)
+    return room
 
 
 @kernel

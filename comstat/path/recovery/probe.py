@@ -18,7 +18,7 @@ from comstat.path.recovery import order, rounding
 from comstat.path.recovery.bridge import Bank, bridge, full_sizes
 from comstat.path.states import Obstacle, Obstructed
 from comstat.path.status import Status
-from comstat.solve.correct import settle
+from comstat.solve.correct import distance, settle
 from comstat.solve.finish import Attempt
 from comstat.solve.interior import interior
 from comstat.solve.newton import newton
@@ -83,12 +83,10 @@ class Probe:
         near = Bank(here, (corner or self.state).basis, path, len(path.pieces), corner is not None)
         back = self.trace_back(landing, basis, float(alpha))
         far = _nearest_bank(back, here)
-        if largest(far.point.z - here.z, here.scale, len(here.z)) <= TOLERANCE.tie:
-            # At the zero of a power, a chord tells readers that slopes are limits at best.
-            chord = np.stack([here.z, far.point.z - here.z], axis=1)
-            has_no_series = self.state.obstacle in HIDDEN and len(self.powers)
-            span = Bridge(chord, far.basis, far.point, is_chord=True) if has_no_series else None
-            return Detour(near.pieces, span, back)
+        # At the zero of a power even the shortest chord tells readers that there is no series.
+        has_no_series = self.state.obstacle in HIDDEN and len(self.powers)
+        if distance(here, far.point.z) <= TOLERANCE.tie and not has_no_series:
+            return Detour(near.pieces, None, back)
         if found := bridge(near, far):
             span, first, last = found
             del back.pieces[last.pieces :]
@@ -136,13 +134,13 @@ class Probe:
         yield from self._along_the_tangent()
 
     def _solutions_at(self, alpha: float) -> Iterator[Landing]:
-        system, sizes, distance = self.system, full_sizes(self.point), abs(alpha - self.alpha)
+        system, sizes, move = self.system, full_sizes(self.point), abs(alpha - self.alpha)
         if system.has_moving_bounds:  # the solvers take the bounds from the System
             system = System(system.problem.at({int(system.moving[-1]): alpha}), system.moving)
         # Far enough out along a ray, rounding hides that the parameter has moved at all.
-        farthest = max(distance / sizes[-1] / (100 * TOLERANCE.settled), 10)
+        farthest = max(move / sizes[-1] / (100 * TOLERANCE.settled), 10)
         for solver, x in self._tries(alpha) if (system.lower <= system.upper).all() else ():
-            if not self.path.resolution(alpha) < distance < self._clear:
+            if not self.path.resolution(alpha) < move < self._clear:
                 return
             found = solver(system, np.append(np.clip(x, system.lower, system.upper), alpha))
             if found.basis and largest(found.point.z, sizes, len(x)) <= farthest:
