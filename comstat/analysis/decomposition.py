@@ -100,7 +100,7 @@ class Decomposition:
         error = section.accuracy * (section.sizes + self._reach)[:, None]
         floor = np.where(np.isnan(section.polynomials[:, :1]), np.inf, error / piece.end)
         for part in resolve(
-            rate, span, RESOLVED, np.inf if piece.is_hop else floor, section.travel < SHORT
+            rate, span, RESOLVED, np.inf if piece.is_chord else floor, section.travel < SHORT
         ):
             found = np.tensordot(part.weights, part.values, 1)
             matters = np.tensordot(part.weights, np.abs(part.values), 1) > MISMATCH * error
@@ -115,7 +115,7 @@ class Decomposition:
         response = Response(system, point, basis.bordered(*borders), not piece.leg.not_unique)
         speed = value_at(derivative(self.path.coefficients(section.index)[piece.driver]), s)
         tangent = speed * response.move(n)
-        on_corner = zero_rows(point, basis) & (not piece.is_hop and section.travel > 1e-6)
+        on_corner = zero_rows(point, basis) & (not piece.is_chord and section.travel > 1e-6)
         rates = np.empty((len(self._rows), len(self.causes)))
         for cause in range(len(self.causes)):
             ahead = response.move(n + 1 + cause)

@@ -22,7 +22,7 @@ def hopf_points(stability: Stability) -> Iterator[Mark]:
     """One for each pair; none where roots jump over the axis at a corner."""
     pieces = stability.path.pieces
     for _, leg in groupby(range(len(pieces)), lambda index: id(pieces[index].leg)):
-        indices = [index for index in leg if pieces[index].end and not pieces[index].is_hop]
+        indices = [index for index in leg if pieces[index].end and not pieces[index].is_chord]
         if indices and len(stability.states) > 1:
             yield from _Leg(stability, indices).marks()
 

@@ -105,23 +105,23 @@ def _paths_to_each_side(problem: Problem, x: Floats, held: Ints, node: int) -> I
 def _stop_once_moving(path: Path) -> Ending | None:
     """A piece of no length is a dead end, after which the tracer tries the other ways."""
     piece, moved = path.pieces[-1], abs(path.parameter_at(path.last) - path.interval.start)
-    if _first_after_hops(path) and moved < 1e-5 * path.interval.span:
+    if _first_after_chords(path) and moved < 1e-5 * path.interval.span:
         return None  # too close to tell which variables have left their bounds
     return Ending(Status.COMPLETED) if piece.end and not piece.vertical else None
 
 
-def _first_after_hops(path: Path) -> int:
-    """The piece after the last hop but the path's end; 0 if there is none."""
-    return max((i for i, piece in enumerate(path.pieces[:-1], 1) if piece.is_hop), default=0)
+def _first_after_chords(path: Path) -> int:
+    """The piece after the last chord but the path's end; 0 if there is none."""
+    return max((i for i, piece in enumerate(path.pieces[:-1], 1) if piece.is_chord), default=0)
 
 
 @np.errstate(all="ignore")
 def _first_slopes(path: Path, rows: Ints) -> tuple[Floats, dict[str, Flags]]:
     """The slopes of some of z and the outputs as the parameter starts to move, and their gaps."""
     moving = (i for i, piece in enumerate(path.pieces) if piece.end and not piece.vertical)
-    place = Place(_first_after_hops(path) or next(moving, len(path.pieces) - 1), 0.0)
+    place = Place(_first_after_chords(path) or next(moving, len(path.pieces) - 1), 0.0)
     piece = path.pieces[place.piece]
-    is_stuck = not piece.end or (piece.is_hop and path.status != "completed")
+    is_stuck = not piece.end or (piece.is_chord and path.status != "completed")
     if is_stuck or piece.alpha[1] * path.interval.heading < 0:
         is_singular = path.status == Status.SINGULAR and not len(path.system.kinks)
         return np.full(len(rows), np.nan), {
@@ -129,7 +129,7 @@ def _first_slopes(path: Path, rows: Ints) -> tuple[Floats, dict[str, Flags]]:
         }
     slopes = Reader(path).slopes_at(place)
     doubts = {NOT_UNIQUE: not_unique_rows(path, np.arange(len(slopes)), piece)}
-    if _first_after_hops(path):
+    if _first_after_chords(path):
         slopes = Reader(path).slopes(Row(place, path.interval.start))
         doubts[NO_SERIES] = np.isnan(slopes)
     doubts[INFINITE] = ~np.isfinite(slopes) | _have_jumped(path, place)

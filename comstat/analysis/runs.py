@@ -3,7 +3,7 @@
 Roots come from the polynomials, so none is missed between samples. On a leg the functions are
 analytic: one is zero on all of the leg or only at points. So a stretch on which it is too small to
 have a sign belongs to its neighbours, unless the whole leg is like that. A leg that is too short
-or too rough to tell, such as a hop, belongs to its neighbours too.
+or too rough to tell, such as a chord, belongs to its neighbours too.
 """
 
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ from comstat.tape.arrays import Flags, Floats, Ints
 
 VOID, _UNSEEN = 2, 3
 BRIEF = 1e-3
-"""Beside a hop, slopes may start as flat as x³: a leg with less travel may end before they show."""
+"""Beside a chord, slopes may start as flat as x³: a shorter leg may end before they show."""
 _PROBES = np.array([0.21, 0.5, 0.83])
 
 
@@ -36,7 +36,7 @@ class Runs:
         self._runs: list[list[SignRun]] = [[] for _ in range(count)]
         self._sign = np.full(count, _UNSEEN)
         self._last: Section | None = None
-        self._travel, self._meets_hop = 0.0, False
+        self._travel, self._meets_chord = 0.0, False
         """Of this leg."""
         self._origin = np.zeros((count, 2))
         """The Place from which a row's first sign on this leg, or since a void, will hold."""
@@ -56,7 +56,7 @@ class Runs:
         counts = np.isfinite(rest) & ~section.is_void
         is_small = counts & ~(np.abs(first) + rest > noise)
         is_plain = counts & (np.abs(first) > rest + noise)
-        if not section.piece.is_hop:
+        if not section.piece.is_chord:
             self._is_exact &= ~counts | (np.abs(first) + rest == 0)
         for row in np.flatnonzero(~is_plain & (is_small | ~counts) & self._is_settled).tolist():
             self._doubts.setdefault(row, [start])
@@ -76,12 +76,12 @@ class Runs:
     def _enter(self, section: Section) -> None:
         """A new leg closes every row's account, and a void that row's own."""
         last, leg, start = self._last, section.piece.leg, section.place(0.0)
-        self._meets_hop |= section.piece.is_hop
+        self._meets_chord |= section.piece.is_chord
         if last and leg is not last.piece.leg:
             old, has_told = last.piece.leg, self._close(np.ones(len(self._runs), bool))
             is_corner = old.held.key != leg.held.key or not np.array_equal(old.sides, leg.sides)
             self._origin[has_told | is_corner] = start
-            self._travel, self._meets_hop = 0.0, last.piece.is_hop or section.piece.is_hop
+            self._travel, self._meets_chord = 0.0, last.piece.is_chord or section.piece.is_chord
             self._is_exact[:] = True
         if last:
             self._origin[last.is_void] = start
@@ -95,7 +95,7 @@ class Runs:
     def _close(self, rows: Flags) -> Flags:
         """Those that never had a sign are zero. Returns the rows of which something is known."""
         is_zero = rows & self._is_silent & ~self._is_settled
-        if self._meets_hop and self._travel < BRIEF:
+        if self._meets_chord and self._travel < BRIEF:
             is_zero &= self._is_exact
         for row in np.flatnonzero(is_zero & (self._sign != 0)).tolist():
             self._begin(row, 0, self._origin_of(row))

@@ -68,7 +68,7 @@ class Section:
     @cached_property
     def slope_noise(self) -> Floats:
         """The same for a derivative in t. A step's own error does not shrink with its travel."""
-        if self.piece.is_hop:  # a chord between two points that are no better than it is long
+        if self.piece.is_chord:  # a chord between two points that are no better than it is long
             return np.full(len(self.sizes), np.inf)
         drift: Floats = self.accuracy * (MARGIN * self.travel + 10 * self.swing) * self.sizes
         own: Floats = self.reach * (10 * self.slack * self.sizes + ROUNDING * self.terms)
@@ -77,7 +77,7 @@ class Section:
     @property
     def is_sharp(self) -> Flags:
         """The rows in which a real slope would show."""
-        is_exact = ~self.polynomials[:, 1:].any(axis=1) & (not self.piece.is_hop)
+        is_exact = ~self.polynomials[:, 1:].any(axis=1) & (not self.piece.is_chord)
         return is_exact | (self.slope_noise <= BLURRED * self.travel * (self.sizes + self.terms))
 
     @property
@@ -95,7 +95,7 @@ def sections(path: Path, rows: Ints) -> Iterator[Section]:
         at_end = values_at(path, rows, section.place(1.0)) if lacking.any() else lacking
         if (
             section.travel > 1e-6
-            and not section.piece.is_hop
+            and not section.piece.is_chord
             and np.isfinite(at_end[lacking]).any()
         ):
             yield from _expanded_afresh(path, rows, section)

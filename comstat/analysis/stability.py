@@ -95,7 +95,7 @@ def warn_of_silent_changes(stability: Stability, rows: list[Place]) -> None:
     places = {
         Place(index, share * piece.end)
         for index, piece in enumerate(path.pieces)
-        if piece.end and not piece.is_hop
+        if piece.end and not piece.is_chord
         for share in shares
     }
     events = sorted(mark.place for mark in path.marks if mark.kind in _EVENTS)

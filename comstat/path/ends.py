@@ -74,7 +74,7 @@ def _first_exit(
     for turn in range(len(turns) + 1):
         high = turns[turn] if turn < len(turns) else stop
         before, after = value_at(alpha, low), value_at(alpha, high)
-        noise = 1e-13 * value_at(sizes, high) + 1e-3 * tolerance
+        noise = TOLERANCE.accuracy * value_at(sizes, high) + 1e-3 * tolerance
         if (after - end) * heading > noise:
             s = crossing(alpha, end, low, high)
             return AT_END, sharpened(alpha, end, s, noise / 100, high)

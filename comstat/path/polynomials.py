@@ -39,8 +39,9 @@ def without_remnants(z: Floats, start: Floats) -> Floats:
 @kernel
 def point_at(series: Floats, inputs: int, order: int, s: float) -> Floats:
     """z at s, from the first rows of a table of series."""
-    z = values_at(series, inputs, order, s).reshape(1, inputs)
-    return without_remnants(z, series[:inputs, 0].copy())[0]
+    z = values_at(series, inputs, order, s)
+    without_remnants(z.reshape(1, inputs), series[:inputs, 0].copy())
+    return z
 
 
 @kernel

@@ -26,11 +26,12 @@ from comstat.results.stretches import Stretches
 from comstat.results.traced import Layout, Traced
 from comstat.results.values import Values
 from comstat.run import summary
-from comstat.run.reading import RESIDUAL_TOLERANCE, Reader
+from comstat.run.reading import Reader
 from comstat.run.rows import Row, unchecked_rows
 from comstat.run.state import not_unique_names
 from comstat.run.tracing import Run
 from comstat.system.determinant import Adjoint
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import Numbers
 
 if TYPE_CHECKING:
@@ -200,7 +201,7 @@ class Trace(Result):
         places = [number for number, row in enumerate(rows) for _ in row.marks]
         regime, regimes = summary.regimes(self._run, rows)
         residual, dropped = self._residuals(rows)
-        if self._run.stepping.step and residual > RESIDUAL_TOLERANCE:
+        if self._run.stepping.step and residual > TOLERANCE.residual:
             warn_late(self.warnings, f"{_miss(residual)} A smaller --step is more accurate.")
         document = heading(self, self._problem.name) | {
             "parameter": self.parameter,
@@ -275,7 +276,7 @@ class Trace(Result):
             worst, at = max((worst, at), (float(residual), row.at))
             largest = np.fmax(largest, np.abs(dropped).astype(float))
         is_claimed = self.status == "completed" and not self._run.stepping.step
-        if is_claimed and worst > RESIDUAL_TOLERANCE:
+        if is_claimed and worst > TOLERANCE.residual:
             self.status = "singular"
             self.message = (
                 f"{_miss(worst)} The model is too near singular to trust "
@@ -295,7 +296,7 @@ def lazy_document(trace: Trace, points: int | None = None, show: Names = None) -
 
 
 def _miss(residual: float) -> str:
-    return f"The rows miss the equations by {residual:.2g}, more than {RESIDUAL_TOLERANCE:g}."
+    return f"The rows miss the equations by {residual:.2g}, more than {TOLERANCE.residual:g}."
 
 
 def _in_full(document: dict[str, Any], digits: int | None) -> dict[str, Any]:

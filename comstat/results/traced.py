@@ -12,11 +12,12 @@ from comstat.errors import ModelError, SolveError
 from comstat.results.base import Names, warn_late
 from comstat.results.solution import Solution
 from comstat.run import summary
-from comstat.run.reading import RESIDUAL_TOLERANCE, Reader
+from comstat.run.reading import Reader
 from comstat.run.rows import OFF_GRID, Row, find_rows
 from comstat.run.state import State
 from comstat.run.tracing import Run
 from comstat.system.names import Group, split_names
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import Ints
 
 MOST_POINTS = 1_000_001
@@ -126,7 +127,7 @@ class Traced:
             f"On the path, at {self.parameter} = {row.at:.10g}.",
             self.digits,
         )
-        if not (residual <= RESIDUAL_TOLERANCE or self.run.stepping.step):
+        if not (residual <= TOLERANCE.residual or self.run.stepping.step):
             state.status = "failed"
             state.message += f" It misses the equations by {float(residual):.2g} there."
         return Solution(state)

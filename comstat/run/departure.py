@@ -1,7 +1,7 @@
-"""Leaving a first point that is singular, by way of a solution further on.
+"""Leaving a singular first point by the path of the model's own solution.
 
-At a saving rate of 0 two paths meet, and at a capacity of 0 prices can be anything. No derivative
-there tells the way on. But the path can be traced towards such a point, and then reversed.
+At a saving rate of 0 two paths meet, and the tracer cannot know which is meant. But the benchmark's
+path can be traced towards that point, and then reversed.
 """
 
 from collections.abc import Mapping
@@ -27,17 +27,6 @@ from comstat.tape.arrays import Floats
 
 INSIDE = 0.0731
 """How far along the solution is taken: no round share, where a corner might be."""
-SAME = 1e-6
-
-
-def is_stuck(path: Path) -> bool:
-    """Whether a path stopped before it had got under way."""
-    if path.status not in ("singular", "domain", "diverged", "returned"):
-        return False
-    interval = path.interval
-    return all(
-        (arc.end - interval.start) * interval.heading < 1e-2 * interval.span for arc in path.arcs
-    )
 
 
 def is_in_doubt(path: Path) -> bool:
@@ -123,6 +112,6 @@ def agrees(path: Path, back: Path) -> bool:
     z, leg = back.first.z, back.pieces[0].leg
     is_free = np.append(leg.not_unique.get()[: len(z) - 1], False) if leg.not_unique else False
     return any(
-        ((np.abs(path.z_at(place) - z) <= SAME * back.first.peak) | is_free).all()
+        ((np.abs(path.z_at(place) - z) <= TOLERANCE.uncertain * back.first.peak) | is_free).all()
         for place, _ in path.passages(z[-1:])
     )

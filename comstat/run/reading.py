@@ -14,11 +14,9 @@ from comstat.system import determinant as jacobians
 from comstat.system.determinant import Adjoint, Determinant
 from comstat.system.residual import residual_at
 from comstat.system.system import Point, System
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import Flags, Floats, Ints, Numbers
 
-RESIDUAL_TOLERANCE = 1e-9
-"""No result with a larger `max_residual` is `completed`."""
-STANDING_STILL = 1e-10
 STEADY = 1e-6
 """Beside a point with no series, a slope that changes by less than this share has a limit."""
 
@@ -70,7 +68,7 @@ class Reader:
             z = without_remnants(terms @ of_z.T, of_z[:, 0].copy())
             z = path.on_bounds(z, Place(index, 0.0))
             z[:, -1] = rows.at[start:end]
-            if needs_outputs and piece.is_leap:
+            if needs_outputs and piece.crosses_removable:
                 z = np.hstack([z, terms @ coefficients[system.inputs :].T])
             elif needs_outputs:
                 z = np.hstack([z, system.outputs_at(z, piece.leg.sides)])
@@ -85,29 +83,31 @@ class Reader:
         path, place = self.path, self.slope_place(row, before)
         slopes, piece = self.slopes_at(place), path.pieces[place.piece]
         first = path.before(row.marks[0].place if row.marks else row.place)
-        hops = [hop for hop in path.pieces[first.piece : row.place.piece + 1] if hop.is_hop]
-        if piece.is_hop or (path.starts_at_crossing and first == Place(0, 0.0)):
+        chords = [
+            chord for chord in path.pieces[first.piece : row.place.piece + 1] if chord.is_chord
+        ]
+        if piece.is_chord or (path.starts_at_crossing and first == Place(0, 0.0)):
             return slopes * np.nan
-        if not hops:
+        if not chords:
             return slopes
         with np.errstate(all="ignore"):
             rate = value_at(derivative(piece.alpha), place.s)
-            gap = abs(sum(hop.alpha[1] * hop.end for hop in hops) / rate)
+            gap = abs(sum(chord.alpha[1] * chord.end for chord in chords) / rate)
             move = min(max(gap, abs(path.resolution(row.at) / rate)), piece.end)
             change = self.slopes_at(Place(place.piece, abs(place.s - move))) - slopes
             limits = slopes - change * (gap / move if place.piece > first.piece else 0.0)
             return np.where(np.abs(change) <= STEADY * np.abs(slopes), limits, np.nan)
 
     def slope_place(self, row: Row, before: bool) -> Place:
-        """A hop is a chord, whose slope means nothing, so its neighbour speaks for it."""
+        """The slope of a chord means nothing, so its neighbour speaks for it."""
         path, pieces = self.path, self.path.pieces
         place = path.before(row.marks[0].place if row.marks else row.place) if before else row.place
-        if not pieces[place.piece].is_hop:
+        if not pieces[place.piece].is_chord:
             return place
         later = (Place(i, 0.0) for i in range(place.piece, len(pieces)))
         earlier = (Place(i, pieces[i].end) for i in range(place.piece, -1, -1))
         beside = chain(earlier, later) if before else chain(later, earlier)
-        return next((other for other in beside if not pieces[other.piece].is_hop), place)
+        return next((other for other in beside if not pieces[other.piece].is_chord), place)
 
     def slopes_at(self, place: Place) -> Numbers:
         return self._where_defined(place, self.path.series_at(place)[:, 1])
@@ -116,7 +116,7 @@ class Reader:
         system, piece = self.system, self.path.pieces[place.piece]
         of_parameter = rates[system.inputs - 1]
         usual = np.abs(piece.alpha[1:]) @ max(piece.end, 1e-3) ** np.arange(len(piece.alpha) - 1)
-        if abs(of_parameter) <= STANDING_STILL * usual:
+        if abs(of_parameter) <= TOLERANCE.still * usual:
             return rates * np.nan
         slopes = rates / of_parameter
         if len(system.bounded):
@@ -150,11 +150,13 @@ class Reader:
 
     def residual(self, row: Row) -> tuple[float, Floats]:
         """The row's scaled residual, and those of the dropped equations as they are."""
-        if self.path.pieces[row.place.piece].is_hop:  # its start is a solution of the regime before
+        if self.path.pieces[
+            row.place.piece
+        ].is_chord:  # its start is a solution of the regime before
             row = Row(self.path.before(row.place), row.at)
         piece, (index, s) = self.path.pieces[row.place.piece], row.place
         residual, dropped = self._residual(row)
-        if residual == np.inf or (piece.is_leap and residual > RESIDUAL_TOLERANCE):
+        if residual == np.inf or (piece.crosses_removable and residual > TOLERANCE.residual):
             # The path passes through 0/0, or starts at the edge of a domain: look just beside it.
             place = Place(index, s + (piece.end / 4 - s) / 10)
             return self._residual(Row(place, self.path.parameter_at(place)))

@@ -8,9 +8,9 @@ import numpy as np
 
 from comstat.path.curve.path import Path
 from comstat.path.curve.pieces import Mark, Place
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import Floats
 
-SAME_POINT = 1e-6
 OFF_GRID = -1
 
 
@@ -83,9 +83,9 @@ def find_rows(path: Path, values: Floats) -> Rows:
 
 
 def unchecked_rows(path: Path) -> list[Row]:
-    """Those that no step's own check covers: the very end, which may be 0/0, and events at hops."""
-    at_hops = [mark for mark in path.marks if path.pieces[mark.place.piece].is_hop]
-    last = {mark.at: Row(mark.place, mark.at) for mark in at_hops}
+    """Those that no step's own check covers: the very end, which may be 0/0, and chords."""
+    at_chords = [mark for mark in path.marks if path.pieces[mark.place.piece].is_chord]
+    last = {mark.at: Row(mark.place, mark.at) for mark in at_chords}
     return [*last.values(), Row(path.last, path.parameter_at(path.last))]
 
 
@@ -100,5 +100,7 @@ def _coincide(path: Path, first: Row, second: Row) -> bool:
         return True
     here, there = path.z_at(first.place), path.z_at(second.place)
     return bool(
-        (np.abs(here - there) <= SAME_POINT * np.maximum(path.first.peak, np.abs(here))).all()
+        (
+            np.abs(here - there) <= TOLERANCE.uncertain * np.maximum(path.first.peak, np.abs(here))
+        ).all()
     )

@@ -112,7 +112,7 @@ def _starts_from_nothing(path: Path) -> bool:
 def _with_sound_departure(
     run: Run, benchmark: Problem, settings: Mapping[int, Any], starting: Starting
 ) -> Run:
-    """The same Run, unless a singular first point stopped it or put it on another branch."""
+    """The same Run, unless a singular first point was not found, or put it on another branch."""
     path, interval, stepping = run.path, run.interval, run.stepping
     was_followed = not starting.is_direct and bool(changes_from(benchmark, settings))
     if interval.start == interval.end or run.status == "interrupted":
@@ -121,8 +121,7 @@ def _with_sound_departure(
     if path is None or (not (starting.is_direct or was_followed) and _starts_from_nothing(path)):
         is_worth_trying, start = not starting.is_direct, None
     else:
-        is_stuck = departure.is_stuck(path) and stepping.method == "taylor"
-        is_worth_trying = is_stuck or (was_followed and departure.is_in_doubt(path))
+        is_worth_trying = was_followed and departure.is_in_doubt(path)
     if not is_worth_trying:
         return run
     back = departure.way_back(benchmark, settings, run.targets, run.system, interval, start)

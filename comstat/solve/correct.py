@@ -7,12 +7,9 @@ import numpy as np
 from comstat.linear.lu import solve
 from comstat.system.basis import Basis, relative
 from comstat.system.scaling import largest
-from comstat.system.system import RANK_TOLERANCE, Point, System
+from comstat.system.system import Point, System
 from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import EPSILON, Floats, Ints
-
-SETTLED = 1e-12
-"""The residual that a corrected point must reach."""
 
 
 def settle(
@@ -22,7 +19,7 @@ def settle(
     borders: Ints,
     targets: Floats,
     most_steps: int = 8,
-    rank_tolerance: float = RANK_TOLERANCE,
+    rank_tolerance: float = TOLERANCE.rank,
 ) -> Point | None:
     """The point nearby at which the active rows vanish and the borders meet their targets."""
     rows = np.concatenate([basis.active, borders])
@@ -42,12 +39,12 @@ def settle(
                 break
         else:
             break
-        point, stalled = trial, least <= SETTLED and residual > least / 4
+        point, stalled = trial, least <= TOLERANCE.settled and residual > least / 4
         if residual < least or residual <= EPSILON:
             best, least = point, residual
         if stalled or least <= 2 * EPSILON:
             break
-    return best if least <= SETTLED else None
+    return best if least <= TOLERANCE.settled else None
 
 
 def corrected(point: Point, step: Floats) -> Floats:
@@ -78,10 +75,10 @@ def _shorter_steps(point: Point, basis: Basis, step: Floats) -> Iterator[Floats]
 def polished(point: Point, basis: Basis, row: int) -> Point:
     """The root of a row's polynomial, moved to the root of the true equations."""
     shares = relative(point)
-    if max(np.abs(shares[basis.active]).max(), abs(shares[row])) <= 1e-14:
+    if max(np.abs(shares[basis.active]).max(), abs(shares[row])) <= TOLERANCE.truncation:
         return point
     found = settle(basis.system, point, basis, np.array([row]), np.zeros(1))
-    reach = max(1e-7, 1e3 * basis.residual(point))
+    reach = max(TOLERANCE.near, 1e3 * basis.residual(point))
     return found if found and distance(point, found.z) <= reach else point
 
 

@@ -7,12 +7,13 @@ import numpy as np
 
 from comstat.linear.factoring import skipped
 from comstat.linear.lu import Matrix
-from comstat.solve.correct import SETTLED, distance, settle
+from comstat.solve.correct import distance, settle
 from comstat.system import scaling
 from comstat.system.basis import Basis
 from comstat.system.residual import residual_at
 from comstat.system.sizes import natural_sizes, with_usable_scales
-from comstat.system.system import RANK_TOLERANCE, Point, System
+from comstat.system.system import Point, System
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import EPSILON, Flags, Floats, Ints
 from comstat.tape.jacobian import Jacobian
 from comstat.tape.primitives import EXP
@@ -62,7 +63,7 @@ def finish(system: System, point: Point) -> Attempt:
             point = system.linearise(z, point, basis.sides)
         # On a face of solutions the Jacobian is only as singular as the point is near that face.
         for rank_tolerance in dict.fromkeys(
-            [RANK_TOLERANCE, min(max(1e3 * miss, 1e-9), 1e-5), EPSILON]
+            [TOLERANCE.rank, min(max(1e3 * miss, 1e-9), 1e-5), EPSILON]
         ):
             found = settle(system, point, basis, borders, z[system.unknowns :], 6, rank_tolerance)
             if found and _stays_near(point, found, miss):
@@ -71,14 +72,14 @@ def finish(system: System, point: Point) -> Attempt:
             break
         point = system.linearise(found.z, found) if len(basis.sides) else found
         basis = Basis(system, basis.held, point.sides)
-        if basis.residual(point) <= SETTLED:
+        if basis.residual(point) <= TOLERANCE.settled:
             rough = point.scale
             point = system.first_point(_without_noise(system, point, basis, borders).z)
             if np.count_nonzero(point.scale < 1e-6 * rough):
                 # In the scale of its start, a remnant of far larger terms passed for a value.
                 point = system.first_point(_without_noise(system, point, basis, borders).z)
             # Scales that came from the start values may have hidden an error in a tiny variable.
-            if residual_at(point, basis) <= SETTLED:
+            if residual_at(point, basis) <= TOLERANCE.settled:
                 is_false = _has_faded(system, point, basis) or _is_asymptote(system, point, basis)
                 return Attempt(point, None if is_false else basis)
             seen.clear()
@@ -121,7 +122,7 @@ def _rays(system: System, point: Point, basis: Basis, growth: Floats) -> Iterato
     which in odd units need not be the largest.
     """
     matrix = _matrix(system, point, basis)
-    factors = system.factor(matrix, max(RANK_TOLERANCE, 1e3 * basis.residual(point)))
+    factors = system.factor(matrix, max(TOLERANCE.rank, 1e3 * basis.residual(point)))
     if factors.is_regular:
         return
     yield growth > max(growth.max() / FAR, 10)
@@ -170,7 +171,7 @@ def _has_faded(system: System, point: Point, basis: Basis) -> bool:
     is_faint = terms < FAINT
     if not (np.count_nonzero(is_faint) or np.count_nonzero((sizes > 0) & (sizes < FAINT))):
         return False
-    misses = np.where(basis.held == 0, np.abs(rows), basis.held * rows) > SETTLED * terms
+    misses = np.where(basis.held == 0, np.abs(rows), basis.held * rows) > TOLERANCE.settled * terms
     if is_faint.any() and _has_faint_exponential(system, point):
         is_regular = system.factor(_matrix(system, point, basis)).is_regular
         return bool((misses & is_faint).any()) or not is_regular
@@ -180,7 +181,7 @@ def _has_faded(system: System, point: Point, basis: Basis) -> bool:
     z[:n][sizes < TAIL] = 0
     without = system.values(z, basis.sides)[system.pattern.roots[:n]]
     feels = (terms > TAIL**0.5) & (without != rows)
-    feels &= ~(np.abs(without - rows) <= SETTLED * terms)
+    feels &= ~(np.abs(without - rows) <= TOLERANCE.settled * terms)
     return bool(feels.any() or without[misses & is_faint].any())
 
 
@@ -208,7 +209,9 @@ def _is_asymptote(system: System, point: Point, basis: Basis) -> bool:
         return np.asarray(np.abs(scaled.rows[flat]) / terms)
 
     # A multiple root is flat too, but fails farther out; an identity holds nearer in.
-    holds_farther = ~(np.fmax.reduce([misses(2.0), misses(1e3), misses(1e9)]) > 1e3 * SETTLED)
+    holds_farther = ~(
+        np.fmax.reduce([misses(2.0), misses(1e3), misses(1e9)]) > 1e3 * TOLERANCE.settled
+    )
     return any((holds_farther & (misses(10.0**-k) > 1e-6)).any() for k in (1, 3, 8, 20, 60, 150))
 
 

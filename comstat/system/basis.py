@@ -12,8 +12,6 @@ from comstat.tape.kernel import kernel, lean
 from comstat.tape.sweeps import FREE
 
 LOWER, INTERIOR, UPPER = -1, 0, 1
-TIE = 1e-11
-"""A row below this share of its weight counts as zero when regimes are compared."""
 
 
 class Basis:
@@ -102,7 +100,7 @@ def relative(point: Point) -> Floats:
 def zero_rows(point: Point, basis: Basis) -> Flags:
     """The gaps, slacks and kinks that are at zero although the basis does not hold them there."""
     with np.errstate(invalid="ignore"):
-        return np.asarray((basis.sense != 0) & (np.abs(relative(point)) <= TIE))
+        return np.asarray((basis.sense != 0) & (np.abs(relative(point)) <= TOLERANCE.tie))
 
 
 @kernel
@@ -152,9 +150,13 @@ def _regime(held: Ints, zero: Flags, lower_row: Ints, upper_row: Ints) -> Ints:
 @lean
 def _snap(z: Floats, held: Ints, lower: Floats, upper: Floats, scale: Floats) -> None:
     for i in range(len(held)):
-        if (held[i] == LOWER and lower[i] > -np.inf) or 0 < lower[i] - z[i] <= TIE * scale[i]:
+        if (held[i] == LOWER and lower[i] > -np.inf) or 0 < lower[i] - z[
+            i
+        ] <= TOLERANCE.tie * scale[i]:
             z[i] = lower[i]
-        elif (held[i] == UPPER and upper[i] < np.inf) or 0 < z[i] - upper[i] <= TIE * scale[i]:
+        elif (held[i] == UPPER and upper[i] < np.inf) or 0 < z[i] - upper[
+            i
+        ] <= TOLERANCE.tie * scale[i]:
             z[i] = upper[i]
 
 

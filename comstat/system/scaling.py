@@ -86,7 +86,7 @@ def rescale(
             size = abs(z[column])
             if terms > max(NEGLIGIBLE * (reach - slope * scale[column]), TINY) and (
                 size > NEGLIGIBLE * scale[column]
-                or terms > slope * max(30 * size, 1e-11 * scale[column])
+                or terms > slope * max(30 * size, TOLERANCE.tie * scale[column])
             ):
                 natural[column] = min(natural[column], terms / slope)
     for column in range(unknowns):

@@ -10,6 +10,7 @@ from comstat.linear.factoring import Factoriser
 from comstat.linear.lu import Factors, Matrix
 from comstat.system import scaling
 from comstat.system.problem import NONE, Problem
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape import sweeps
 from comstat.tape.arrays import Flags, Floats, Ints, Numbers, no_nodes
 from comstat.tape.jacobian import (
@@ -23,8 +24,6 @@ from comstat.tape.kernel import kernel
 from comstat.tape.primitives import FIXED_POWER, LOG, SQRT, STEP, SUBTRACT, ZERO
 from comstat.tape.program import Program
 from comstat.tape.sweeps import DORMANT, ESSENTIAL, FREE, Code
-
-RANK_TOLERANCE = 1e-11
 
 
 @dataclass(eq=False, slots=True)
@@ -256,7 +255,7 @@ class System:
         skip = self._no_skip if skip is None else skip
         return Matrix(point.jacobian.entries, slot, self._ones, slot_scale, point.scale, skip)
 
-    def factor(self, matrix: Matrix, tolerance: float = RANK_TOLERANCE) -> Factors:
+    def factor(self, matrix: Matrix, tolerance: float = TOLERANCE.rank) -> Factors:
         return self.factoriser.factor(matrix, tolerance)
 
     def explicit_jacobian(self, point: Point, rows: Ints) -> Numbers:

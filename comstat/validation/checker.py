@@ -185,7 +185,7 @@ def _suits_adjoint(path: Trace) -> bool:
         and run.system.unknowns <= LARGEST_FOR_ADJOINT
         and path.status in ("completed", "diverged", "domain")
         and not any(mark.kind in ("fold", "vertical", "branch") for mark in run.path.marks)
-        and not any(piece.is_hop or piece.leg.not_unique for piece in run.path.pieces)
+        and not any(piece.is_chord or piece.leg.not_unique for piece in run.path.pieces)
         and all(traced.reader.determinant(row).sign for row in traced.rows(2))
     )
 

@@ -70,7 +70,7 @@ Profile = tuple[Strand, int, Floats, Floats]
 
 def _profiles(quantity: Quantity, strand: Strand) -> Iterator[Profile]:
     for index, piece in enumerate(strand.path.pieces):
-        if not (piece.vertical or piece.is_hop) and quantity.is_unique(strand, index):
+        if not (piece.vertical or piece.is_chord) and quantity.is_unique(strand, index):
             s = np.linspace(0, piece.end, SAMPLES_OF_A_PIECE)
             yield strand, index, s, np.array([quantity.at(strand, Place(index, at)) for at in s])
 

@@ -149,7 +149,7 @@ def paths_through(
         path = follow(frame, ACROSS, way, stop, name_not_unique)
         if path.cause == CUT.cause:
             path.pieces.pop()
-        while path.pieces and path.pieces[-1].is_hop:
+        while path.pieces and path.pieces[-1].is_chord:
             path.pieces.pop()
         if path.status == "closed_loop":
             return [path]

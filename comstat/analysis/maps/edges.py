@@ -54,7 +54,7 @@ def places_to_cross(strand: Strand) -> Iterator[Place]:
     or two corners nearly meet, or it ends.
     """
     path = strand.path
-    solid = [i for i, piece in enumerate(path.pieces) if piece.end and not piece.is_hop]
+    solid = [i for i, piece in enumerate(path.pieces) if piece.end and not piece.is_chord]
     length = {
         i: abs(path.parameter_at(Place(i, path.pieces[i].end)) - path.pieces[i].alpha[0])
         for i in solid

@@ -98,7 +98,9 @@ def switch_name(system: System, switch: Switch) -> str | None:
 
 def _solid(strand: Strand) -> list[int]:
     """The pieces that cover some of the course."""
-    return [i for i, piece in enumerate(strand.path.pieces) if not (piece.vertical or piece.is_hop)]
+    return [
+        i for i, piece in enumerate(strand.path.pieces) if not (piece.vertical or piece.is_chord)
+    ]
 
 
 def _at_junction(strand: Strand, before: list[int], after: list[int]) -> Iterator[Seed]:

@@ -15,8 +15,9 @@ from comstat.path.status import Ending, Status
 from comstat.path.stepping.frame import Frame, first_frame
 from comstat.path.stepping.stepper import Interval, Stepper
 from comstat.path.tracer import Tracer
-from comstat.system.basis import TIE, Basis
+from comstat.system.basis import Basis
 from comstat.system.system import System
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import Flags, Floats, Ints
 from comstat.tape.sweeps import FREE
 
@@ -72,7 +73,9 @@ def frame_at(system: System, site: Site, further: Floats, borders: list[int]) ->
     """The Frame at a Site, in a System that has these further unknowns and its parameter."""
     n = len(site.x)
     # A value that is only rounding error would be taken for a scale.
-    z = np.concatenate([np.where(np.abs(site.x) <= TIE * site.sizes / 100, 0.0, site.x), further])
+    z = np.concatenate(
+        [np.where(np.abs(site.x) <= TOLERANCE.tie * site.sizes / 100, 0.0, site.x), further]
+    )
     point = system.first_point(z, np.ones(1))
     point.peak[:n] = np.maximum(point.peak[:n], site.sizes)
     sides = np.array([site.sides.get(node, FREE) for node in kink_nodes(system)], np.int8)

@@ -11,17 +11,17 @@ from enum import IntEnum
 
 import numpy as np
 
-from comstat.path.stepping.frame import STILL, Frame, first_frame
+from comstat.path.stepping.frame import Frame, first_frame
 from comstat.path.stepping.guards import NO_ROW
 from comstat.system.basis import Basis, relative
 from comstat.system.system import Point, System
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import Flags, Floats, Ints
 from comstat.tape.kernel import kernel
 
 MOST_ENUMERATED = 6
 SMALL_SYSTEM = 120
-SAME_DIRECTION = 1 - 1e-10
-JUMP = 1e-8
+SAME_DIRECTION = 1 - TOLERANCE.still
 
 
 class Exit(IntEnum):
@@ -64,7 +64,7 @@ class Junction:
         if barred:
             return self._best(self._search(barred, blocker) if blocker != NO_ROW else None)
         frame = self._frame(self.basis, [self.system.parameter_row])
-        if frame and frame.advance * self.heading < -STILL:
+        if frame and frame.advance * self.heading < -TOLERANCE.still:
             frame = frame.reversed()
         return self._best(self._search(frame, NO_ROW) if frame else None)
 
@@ -90,11 +90,11 @@ class Junction:
 
     def kind(self, frame: Frame) -> Exit:
         advance = frame.advance * self.heading
-        if advance > STILL:
+        if advance > TOLERANCE.still:
             return Exit.FORWARD
         if self.arrival is not None and frame.cosine(self.arrival) < -SAME_DIRECTION:
             return Exit.RETRACING
-        return Exit.BACKWARD if advance < -STILL else Exit.VERTICAL
+        return Exit.BACKWARD if advance < -TOLERANCE.still else Exit.VERTICAL
 
     def is_retraced_by(self, frame: Frame, flat: Flags) -> bool:
         """Whether an exit is the way back in another basis, and not the other side of a cusp."""
@@ -134,7 +134,7 @@ class Junction:
         if _identity(frame) in self._tried:
             return False
         if frame.point is not self.point and frame.basis.residual(frame.point) > max(
-            JUMP, self.tie
+            TOLERANCE.jump, self.tie
         ):
             self.jumped = frame.point
             return False
@@ -188,7 +188,7 @@ class Junction:
         system, entering = self.system, barred.basis.entering(blocker)
         self._pivoted |= {blocker, entering}
         driving, way = barred.border, barred.slopes[barred.border]
-        if abs(barred.advance) > STILL * np.abs(barred.direction).max():
+        if abs(barred.advance) > TOLERANCE.still * np.abs(barred.direction).max():
             driving, way = system.parameter_row, barred.advance
         borders = list(dict.fromkeys([entering, driving, system.parameter_row]))
         frame = self._frame(barred.basis.switched([blocker]), borders)
@@ -196,7 +196,7 @@ class Junction:
             return None
         rate = frame.basis.sense[entering] * frame.slopes[entering]
         is_free = frame.border not in borders or frame.factors.is_regular
-        if frame.border == entering or (abs(rate) > STILL and is_free):
+        if frame.border == entering or (abs(rate) > TOLERANCE.still and is_free):
             return frame if rate > 0 else frame.reversed()
         if frame.border == driving:
             frame = frame if way > 0 else frame.reversed()
@@ -210,7 +210,7 @@ class Junction:
         """Switch every blocking row together, which settles most symmetric ties in one go."""
         frame: Frame | None = start
         for _ in range(5):
-            if frame is None or abs(frame.advance) <= STILL:
+            if frame is None or abs(frame.advance) <= TOLERANCE.still:
                 return None
             frame = frame if frame.advance * self.heading > 0 else frame.reversed()
             blocking = self._blocking(frame).tolist()
@@ -272,7 +272,7 @@ class Junction:
 def _falling_zeros(sense: Ints, slopes: Floats, rows: Floats, weight: Floats, tie: float) -> Ints:
     found, count = np.empty(len(sense), np.int64), 0
     for row in range(len(sense)):
-        falls = -np.inf < sense[row] * slopes[row] < -STILL
+        falls = -np.inf < sense[row] * slopes[row] < -TOLERANCE.still
         if falls and sense[row] * rows[row] <= tie * weight[row]:
             found[count] = row
             count += 1

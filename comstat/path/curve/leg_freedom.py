@@ -8,10 +8,8 @@ from comstat.path.polynomials import values_at
 from comstat.path.stepping.frame import Frame
 from comstat.path.stepping.singular import INSIDE
 from comstat.system.system import System
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import Flags
-
-SLIVER = 1e-7
-"""A piece that moves by less, in scaled terms, may be there only through rounding."""
 
 
 class LegFreedom:
@@ -31,7 +29,7 @@ class LegFreedom:
             return
         if frame.factors.is_regular and not np.count_nonzero(flat):
             self._judged, leg.not_unique = leg, None
-        elif before and piece.travel < SLIVER:
+        elif before and piece.travel < TOLERANCE.near:
             leg.not_unique = before.leg.not_unique
         else:
             self._judged, leg.not_unique = leg, self._not_unique(piece, frame, flat)
@@ -39,7 +37,7 @@ class LegFreedom:
     def _not_unique(self, piece: Piece, frame: Frame, flat: Flags) -> Packed | None:
         """Judged at the leg's start, which costs little; and inside it if that finds new ones."""
         system, basis, start = self._system, frame.basis, frame.point
-        held = system.inputs - 1 if abs(frame.advance) > 1e-6 else frame.driver
+        held = system.inputs - 1 if abs(frame.advance) > TOLERANCE.uncertain else frame.driver
         movable = self._movable_at_start(frame, flat, held)
         if not movable.any():
             return None

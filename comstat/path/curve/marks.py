@@ -10,6 +10,7 @@ from comstat.path.curve.path import Path
 from comstat.path.curve.pieces import Leg, Mark, Place
 from comstat.system.basis import INTERIOR, LOWER, UPPER
 from comstat.system.culprits import user_of
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.sweeps import FREE
 
 BOUND_NAMES = {LOWER: "lower", INTERIOR: "interior", UPPER: "upper"}
@@ -57,7 +58,7 @@ def _undoes(path: Path, mark: Mark, earlier: Mark) -> bool:
     variable = path.system.problem.variables.find(str(mark.name), "variable")
     before, after = (path.pieces[i].leg.regime.get()[variable] for i in (first - 1, last))
     between = path.pieces[first:last]
-    return bool(before == after and any(p.is_hop for p in between))
+    return bool(before == after and any(p.is_chord for p in between))
 
 
 def _corners(path: Path, before: Leg, after: Leg, place: Place, at: float) -> Iterator[Mark]:
@@ -100,7 +101,7 @@ def _keeps_its_formulas(path: Path, index: int) -> bool:
     for number, piece in enumerate(beside, index - 1):
         z = path.z_at(Place(number, piece.end / 2))
         old, new = (system.values(z, other.leg.sides)[system.program.roots] for other in beside)
-        if piece.is_hop or not piece.end or not np.array_equal(old, new, equal_nan=True):
+        if piece.is_chord or not piece.end or not np.array_equal(old, new, equal_nan=True):
             return False
     return True
 
@@ -112,7 +113,7 @@ def _folds(path: Path) -> Iterator[Mark]:
         piece = path.pieces[arc.piece]
         gain = (arc.end - farthest) * heading
         error = max(near.error for near in path.pieces[max(place.piece - 1, 0) : place.piece + 1])
-        noise = max(1e-13 * (abs(farthest) + path.interval.least_scale), 3 * error)
+        noise = max(TOLERANCE.accuracy * (abs(farthest) + path.interval.least_scale), 3 * error)
         turned = gain < -noise and not piece.vertical and (arc.end - arc.start) * heading < 0
         if turned:
             yield Mark("fold", place, farthest)

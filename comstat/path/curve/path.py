@@ -67,7 +67,9 @@ class Path:
             return self.interval.end if self.status == "completed" else self.interval.start
         alpha = float(value_at(self.pieces[place.piece].alpha, place.s))
         return (
-            0.0 if place == self.last and abs(alpha) < 1e-14 * self.interval.least_scale else alpha
+            0.0
+            if place == self.last and abs(alpha) < TOLERANCE.truncation * self.interval.least_scale
+            else alpha
         )
 
     def resolution(self, alpha: float) -> float:
@@ -135,7 +137,7 @@ class Path:
         every = shifted(self.coefficients(place.piece), place.s, 1.0)[:, : order + 1]
         z = every[: system.inputs]
         z[:, 0] = self.on_bounds(z[:, 0].copy(), place)
-        if piece.is_leap or not len(system.program.outputs):
+        if piece.crosses_removable or not len(system.program.outputs):
             return np.vstack([z, every[system.inputs :]])
         return np.vstack([z, system.compose(z, piece.leg.sides)[system.program.outputs]])
 
@@ -185,7 +187,7 @@ class Path:
             frame = make_frame(system, point, basis, system.first_coordinate + piece.driver, skip)
             if frame is None:
                 raise ArithmeticError(f"Piece {index} of the path cannot be computed again.")
-            if frame.error <= max(1e-13, frame.noise):
+            if frame.error <= max(TOLERANCE.accuracy, frame.noise):
                 break
             z = z + frame.correction[: system.inputs]
         assert frame is not None
@@ -225,7 +227,7 @@ def _root(alpha: Floats, level: float, low: float, high: float) -> float:
     s = crossing(alpha, level, low, high)
     if len(alpha) > 3 and (alpha[2] != 0 or alpha[3] != 0):
         # Where the parameter pauses, as in x³ = a, a plain root has only a third of its digits.
-        s = max(sharpened(alpha, level, s, 1e-14 * np.abs(alpha).sum(), high), low)
+        s = max(sharpened(alpha, level, s, TOLERANCE.truncation * np.abs(alpha).sum(), high), low)
     return s
 
 

@@ -64,8 +64,10 @@ class Piece:
     """What the parameter may be off by, near a singular point."""
     noise: float = 0.0
     """How far rounding moves the solution at its start, in scaled terms."""
-    is_hop: bool = False
-    is_leap: bool = False
+    is_chord: bool = False
+    """Whether it is a bridge on which only the ends are solutions."""
+    crosses_removable: bool = False
+    """Whether it crosses a 0/0, near which its polynomials beat the tape's own values."""
     is_blurred: bool = False
     skipped: Ints | None = None
     checkpoint: tuple[Floats, Floats, Floats, Floats | None] | None = None

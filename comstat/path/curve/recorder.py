@@ -50,15 +50,13 @@ class Recorder:
             self._basis = None  # what is not unique is judged once for each leg
         self._was_deficient, end = deficient, s / stretch.length
         piece = self._piece(point, frame.basis, flat, coefficients, end, stretch.driver, vertical)
-        piece.adjoint, piece.is_leap = stretch.adjoint, stretch.is_leap
+        piece.adjoint, piece.crosses_removable = stretch.adjoint, stretch.crosses_removable
         piece.error = stretch.watched.floor * point.scale[self.system.inputs - 1]
         piece.noise = frame.noise
-        # Where paths cross, the series has no slope to go by, and fails after the least move.
-        piece.is_hop = deficient and stretch.was_shortened and piece.travel < 1e-9
         if self._freedom:
             self._freedom.judge(piece, frame, flat, pieces[-1] if pieces else None)
         self._bytes += coefficients.nbytes + point.scale.nbytes
-        if self._bytes > KEPT_BYTES and stretch.adjoint is None and not stretch.is_leap:
+        if self._bytes > KEPT_BYTES and stretch.adjoint is None and not stretch.crosses_removable:
             self._forget(piece, frame)
         pieces.append(piece)
         return piece
@@ -83,7 +81,7 @@ class Recorder:
         flat[gaps] &= (inside.rows[gaps] <= 0) | (move[system.bounded] == 0) | bridge.vertical
         self._basis = None
         piece = self._piece(inside, basis, flat, coefficients, 1.0, driver, bridge.vertical)
-        piece.is_hop, piece.is_blurred, self._basis = bridge.is_chord, bridge.is_blurred, None
+        piece.is_chord, piece.is_blurred, self._basis = bridge.is_chord, bridge.is_blurred, None
         if bridge.vertical:
             loose = not_unique(system, inside, basis, flat, [system.parameter_row])
             piece.leg.not_unique = Packed(loose) if loose.any() else None
@@ -99,7 +97,7 @@ class Recorder:
         if bridge:
             self.add_bridge(bridge, [piece.leg for piece in path.pieces[-1:] + back.pieces[-1:]])
         for index, piece in reversed(list(enumerate(back.pieces))):
-            if piece.end and not piece.is_hop:
+            if piece.end and not piece.is_chord:
                 flipped = shifted(back.coefficients(index), piece.end, -piece.end)
                 if not is_joined:  # the two paths meet only to within rounding
                     is_joined = True

@@ -16,10 +16,10 @@ from comstat.path.stepping.frame import row_slopes
 from comstat.system.basis import Basis
 from comstat.system.scaling import natural_scales
 from comstat.system.system import Point, System
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import Flags, Floats, Ints
 
-ZERO_SLOPE = 1e-9
-MOVES = 1e-7
+ZERO_SLOPE = 10 * TOLERANCE.still
 PROBE = 1e-3
 MOST_COMBINED = 80
 THOROUGH_UP_TO = 3000
@@ -87,7 +87,7 @@ class Freedom:
     def moving(self, amounts: Floats) -> Flags:
         """The variables that move in a direction."""
         shares = np.abs(self._move(amounts)[: self.system.unknowns] / self._sizes)
-        return np.asarray((shares > MOVES * shares.max(axis=1, keepdims=True)).any(axis=0))
+        return np.asarray((shares > TOLERANCE.near * shares.max(axis=1, keepdims=True)).any(axis=0))
 
     @cached_property
     def _sizes(self) -> Floats:
@@ -111,7 +111,9 @@ class Freedom:
             miss[: system.unknowns] = wanted[: system.unknowns] - rows[basis.active]
             if not np.isfinite(miss).all():
                 return None
-            if (np.abs(miss[: system.unknowns]) <= 1e-13 * point.weight[basis.active]).all():
+            if (
+                np.abs(miss[: system.unknowns]) <= TOLERANCE.accuracy * point.weight[basis.active]
+            ).all():
                 break
             z = z + self.hold(solve(self.factors, miss))[: system.inputs]
         staying = self.guards[self.own[amounts[: len(self.own)] > 0]]
@@ -119,11 +121,11 @@ class Freedom:
             miss[: system.unknowns] / point.weight[basis.active],
             rows[staying] / point.weight[staying],
         ]
-        if np.abs(np.concatenate(misses)).max() > 1e-10:
+        if np.abs(np.concatenate(misses)).max() > TOLERANCE.still:
             return None
         with np.errstate(invalid="ignore"):
             after = value[system.program.outputs]
-            noise = 1e-9 * (np.abs(after) + np.abs(before)) + 1e-13
+            noise = TOLERANCE.residual * (np.abs(after) + np.abs(before)) + TOLERANCE.accuracy
             return np.asarray(np.abs(after - before) > noise)
 
     def singles(self, amounts: Floats) -> list[Floats]:
@@ -215,7 +217,9 @@ def _complementary_rays(rises: Floats, misses: Floats, own: Ints) -> list[Floats
             cost, integrality=integral, bounds=bounds, constraints=[c for c in limits if len(c.lb)]
         )
         if result.x is not None and result.fun < -1e-3:
-            rays.append(np.where(np.abs(result.x[:levers]) > 1e-7, result.x[:levers], 0.0))
+            rays.append(
+                np.where(np.abs(result.x[:levers]) > TOLERANCE.near, result.x[:levers], 0.0)
+            )
             unused &= rays[-1] == 0
         elif aim is None:
             break

@@ -151,7 +151,9 @@ def _edge_of_domain(system: System, point: Point, basis: Basis, tangent: Floats)
 
 def _at_singular_point(system: System, point: Point, basis: Basis, tangent: Floats) -> Ending:
     direction = tangent[: system.inputs] / full_sizes(point)
-    factors = system.factor(system.matrix(point, basis.bordered(system.parameter_row)), 1e-6)
+    factors = system.factor(
+        system.matrix(point, basis.bordered(system.parameter_row)), TOLERANCE.uncertain
+    )
     slots = [slot for slot in skipped(factors)[1].tolist() if slot < system.unknowns]
     fastest = system.problem.variables.names[int(np.abs(direction[:-1]).argmax())]
     which = f"the equation {listing(map(system.equation_name, slots))}" if slots else fastest

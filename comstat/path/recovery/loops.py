@@ -10,6 +10,7 @@ from comstat.path.polynomials import values_at
 from comstat.path.stepping.frame import Frame
 from comstat.path.stepping.stepper import Stretch
 from comstat.system.system import Point
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import Floats
 
 
@@ -43,4 +44,4 @@ class Loops:
         place, earlier = self._projection @ z, self._seen.setdefault(hash(key), [])
         gaps = np.abs(np.reshape(earlier, (-1, 3)) - place).max(axis=1)
         earlier.append(place)
-        return bool((gaps <= 1e-12 * (1 + np.abs(place).max())).any())
+        return bool((gaps <= TOLERANCE.settled * (1 + np.abs(place).max())).any())

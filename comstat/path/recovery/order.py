@@ -77,7 +77,7 @@ def pole(path: Path, point: Point) -> int | None:
 def is_asymptote(path: Path) -> bool:
     """Whether the end of the interval was met only by rounding, as α = e⁻ˣ meets 0."""
     piece, end = path.pieces[-1], path.interval.end
-    if piece.driver == path.system.unknowns or piece.is_leap:
+    if piece.driver == path.system.unknowns or piece.crosses_removable:
         return False
     # At the very end rounding error may hide the order, so look just before it too.
     places = [path.last, *(Place(i, 0.0) for i in range(len(path.pieces))[-3:])]

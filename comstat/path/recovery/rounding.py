@@ -43,7 +43,9 @@ def blurred_corners(path: Path) -> Iterator[tuple[Mark, Mark]]:
     for first, second in pairwise(corners):
         gap = abs(second.at - first.at) / max(abs(first.at), path.interval.least_scale)
         beside = path.pieces[max(first.place.piece - 3, 0) : second.place.piece + 3]
-        if not 1e-8 < gap < 1e-2 or not any(p.is_hop or p.noise > gap / 100 for p in beside):
+        if not TOLERANCE.jump < gap < 1e-2 or not any(
+            p.is_chord or p.noise > gap / 100 for p in beside
+        ):
             continue
         middle = (first.at + second.at) / 2
         for place, _ in path.passages(np.array([middle])):
@@ -56,7 +58,7 @@ def _is_idle(path: Path, place: Place, corners: tuple[Mark, Mark]) -> bool:
     point, variables = path.linearise(path.z_at(place), place.piece), path.system.problem.variables
     regime = path.pieces[place.piece].leg.regime.get()
     rows = np.concatenate([np.ravel(variables.find(str(m.name), "variable")) for m in corners])
-    return bool(((regime[rows] != 0) & (np.abs(relative(point)[rows]) <= 1e-12)).any())
+    return bool(((regime[rows] != 0) & (np.abs(relative(point)[rows]) <= TOLERANCE.settled)).any())
 
 
 def complaint(noise: float) -> str:

@@ -10,15 +10,14 @@ from comstat.path.stepping.frame import Frame
 from comstat.path.stepping.integrators import adaptive, fixed_step
 from comstat.path.stepping.stepper import Advance, Interval, Stretch, trim, watch
 from comstat.system.system import System
+from comstat.system.tolerances import TOLERANCE
 
 ORDER = 16
 """Of the series that slacks and outputs have when x follows the integrator's polynomial."""
-LOST = 1e-9
-"""A residual above this means that the adaptive integration has left the path."""
 
 
 class AdjointStepper:
-    accuracy = 1e-11
+    accuracy = 100 * TOLERANCE.accuracy
     passes_singular_points = finds_branches = False
 
     def __init__(self, system: System, interval: Interval, step: float | None = None) -> None:
@@ -36,7 +35,7 @@ class AdjointStepper:
         self._blocked = False
 
     def propose(self) -> Stretch | None:
-        if self._done >= self._usable * (1 - 1e-12) and not self._next_step():
+        if self._done >= self._usable * (1 - TOLERANCE.resolution) and not self._next_step():
             return None
         system, n, basis = self.system, self.system.unknowns, self.frame.basis
         state = shifted(self._state, self._done, 1.0) if self._done else self._state
@@ -45,9 +44,9 @@ class AdjointStepper:
         z[n, :2] = self._start + self._done * self._width, self._width
         series = system.compose(z, basis.sides)
         noise = max(self.accuracy, basis.residual(self.point) * (self.step is not None))
-        watched = watch(system, self.point, basis, 1e-13)
+        watched = watch(system, self.point, basis, TOLERANCE.accuracy)
         stretch = trim(system, Stretch(series, ORDER, self._usable - self._done, n, watched, noise))
-        if stretch.length < 1e-11 * (self._usable - self._done) and stretch.outputs_hold:
+        if stretch.length < self.accuracy * (self._usable - self._done) and stretch.outputs_hold:
             return None
         coefficients = state[n:] * stretch.length ** np.arange(state.shape[1])
         stretch.adjoint = replace(self._scales, coefficients=coefficients)
@@ -57,7 +56,9 @@ class AdjointStepper:
         system, basis = self.system, self.frame.basis
         z = values_at(stretch.series, system.inputs, ORDER, s)
         point = system.linearise(basis.snapped(z, self.point.scale), self.point, basis.sides)
-        if s < stretch.edge and basis.residual(point) > (LOST if self.step is None else 1e300):
+        if s < stretch.edge and basis.residual(point) > (
+            TOLERANCE.residual if self.step is None else 1e300
+        ):
             self._blocked, self._usable = True, 0.0
             return None
         slopes = stretch.series[: system.inputs, 1:] * np.arange(1, ORDER + 1)
@@ -75,7 +76,7 @@ class AdjointStepper:
         delta = self._state[-1].copy()
         turns = sign_changes(derivative(delta), 1.0)
         touches = turns[
-            np.polynomial.polynomial.polyval(turns, delta) <= 1e-11 * np.abs(delta).sum()
+            np.polynomial.polynomial.polyval(turns, delta) <= self.accuracy * np.abs(delta).sum()
         ]
         zeros = [*sign_changes(delta, 1.0), *touches]
         if zeros:

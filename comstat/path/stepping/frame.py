@@ -9,13 +9,12 @@ from comstat.linear.factoring import skipped
 from comstat.linear.lu import Factors, Matrix, solve
 from comstat.system.basis import Basis
 from comstat.system.scaling import largest
-from comstat.system.system import RANK_TOLERANCE, Point, System
+from comstat.system.system import Point, System
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import EPSILON, Flags, Floats, Ints
 from comstat.tape.jacobian import Jacobian, Pattern
 from comstat.tape.kernel import inner, kernel
 
-STILL = 1e-10
-"""A scaled slope below this counts as zero."""
 PARAMETER_DRIVES = 0.1
 """The parameter is a piece's own variable unless a variable moves over ten times as fast."""
 
@@ -78,7 +77,7 @@ def make_frame(
     basis: Basis,
     border: int,
     skip: Flags | None = None,
-    tolerances: tuple[float, ...] = (RANK_TOLERANCE, EPSILON),
+    tolerances: tuple[float, ...] = (TOLERANCE.rank, EPSILON),
 ) -> Frame | None:
     """The Frame in which the border row rises, or None if it cannot move along the path.
 
@@ -99,7 +98,7 @@ def make_frame(
 def first_frame(system: System, point: Point, basis: Basis, borders: list[int]) -> Frame | None:
     """The Frame for the first border that works; failing those, for a column that is free."""
     parameter = system.inputs - 1
-    for tolerance, border in itertools.product((RANK_TOLERANCE, EPSILON), borders):
+    for tolerance, border in itertools.product((TOLERANCE.rank, EPSILON), borders):
         frame = make_frame(system, point, basis, border, None, (tolerance,))
         # If the parameter was skipped, it could move too: the frame would stand still needlessly.
         if frame and frame.factors.diagonal[-1] != 0:
@@ -184,9 +183,9 @@ def _orient(
     slopes = row_slopes(pattern, jacobian.entries, weight, tangent)
     consistent = True
     for row in range(len(weight) - pattern.hidden, len(weight)):
-        consistent &= abs(slopes[row]) <= RANK_TOLERANCE
+        consistent &= abs(slopes[row]) <= TOLERANCE.rank
     for slot in range(inputs - 1):
-        consistent &= abs(slopes[rows[slot]]) <= RANK_TOLERANCE
+        consistent &= abs(slopes[rows[slot]]) <= TOLERANCE.rank
         right_side[slot] = -values[rows[slot]]
     right_side[inputs - 1] = 0
     correction = solve_holding(factors, right_side, tangent, driver)

@@ -5,6 +5,7 @@ import numpy as np
 from comstat.path.polynomials import sharpened, sign_changes, value_at
 from comstat.path.stepping.stepper import Stretch
 from comstat.path.stepping.trust import Watched
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import Flags, Floats
 from comstat.tape.kernel import inner, kernel, lean
 
@@ -18,7 +19,11 @@ def first_event(stretch: Stretch) -> tuple[float, int, Flags]:
         stretch.series, stretch.order, watched, stretch.length, stretch.noise, flat
     )
     s = share * stretch.length
-    return (s, row, flat) if s <= stretch.edge * (1 - 1e-6) else (stretch.edge, NO_ROW, flat)
+    return (
+        (s, row, flat)
+        if s <= stretch.edge * (1 - TOLERANCE.uncertain)
+        else (stretch.edge, NO_ROW, flat)
+    )
 
 
 @kernel
@@ -31,7 +36,7 @@ def _first_violation(
     thousand times that of zero are identically zero: they are marked in `flat`, and never block.
     """
     first, blocker, steepest = 1.0, NO_ROW, 0.0
-    significant = min(1e3 * noise, max(1e-8, 10 * noise))
+    significant = min(1e3 * noise, max(TOLERANCE.jump, 10 * noise))
     c = np.empty(order + 1)
     node, sense, weight = watched.node, watched.sense, watched.weight
     for row in range(len(node)):

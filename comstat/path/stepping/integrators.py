@@ -6,13 +6,11 @@ import numpy as np
 
 from comstat.path.stepping.complete_system import CompleteSystem
 from comstat.path.stepping.stepper import Interval
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import Floats
 
 Step = tuple[float, float, Floats]
 """The parameter at both ends, and each state's polynomial in a variable that runs from 0 to 1."""
-
-RELATIVE_TOLERANCE = 1e-13
-SHORTEST = 1e-12
 
 
 def adaptive(equations: CompleteSystem, interval: Interval) -> Iterator[Step]:
@@ -29,9 +27,9 @@ def adaptive(equations: CompleteSystem, interval: Interval) -> Iterator[Step]:
             np.append(state[:n], alpha), equations.point, equations.basis.sides
         )
         state = equations.rescaled(state, point)
-        floor = np.full(len(state), 1e-2 * RELATIVE_TOLERANCE * np.abs(state[n:-1]).max(initial=0))
-        floor[-1] = 1e-2 * RELATIVE_TOLERANCE
-        floor[:n] = 1e-2 * RELATIVE_TOLERANCE * point.scale[:n]
+        floor = np.full(len(state), 1e-2 * TOLERANCE.accuracy * np.abs(state[n:-1]).max(initial=0))
+        floor[-1] = 1e-2 * TOLERANCE.accuracy
+        floor[:n] = 1e-2 * TOLERANCE.accuracy * point.scale[:n]
         solver = DOP853(
             equations.rates,
             alpha,
@@ -39,7 +37,7 @@ def adaptive(equations: CompleteSystem, interval: Interval) -> Iterator[Step]:
             end,
             interval.span / 8,
             first_step=min(abs(end - alpha), 0.01 * point.scale[n]),  # SciPy's depends on units
-            rtol=RELATIVE_TOLERANCE,
+            rtol=TOLERANCE.accuracy,
             atol=floor,  # type: ignore[arg-type]
         )
         # Scales go stale, so the solver starts again, from its own state, as they change.
@@ -52,7 +50,9 @@ def adaptive(equations: CompleteSystem, interval: Interval) -> Iterator[Step]:
             if not np.isfinite(moves).all():
                 return
             yield alpha, solver.t, np.column_stack([state, moves @ fit])
-            short = abs(solver.t - alpha) < SHORTEST * max(abs(alpha), interval.least_scale)
+            short = abs(solver.t - alpha) < TOLERANCE.resolution * max(
+                abs(alpha), interval.least_scale
+            )
             alpha, state = solver.t, solver.y
             if solver.status == "finished" or short or state[-1] <= 0:
                 return

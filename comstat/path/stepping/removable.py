@@ -11,13 +11,14 @@ import numpy as np
 from comstat.path.stepping.series import LOWEST_ORDER
 from comstat.path.stepping.stepper import Stretch
 from comstat.system.system import System
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.sweeps import QUOTIENT
 
 REACH = 2.3
 """Times the distance to the zero of the denominator."""
 
 
-def leap(system: System, stretch: Stretch, noise: float) -> Stretch | None:
+def across_removable(system: System, stretch: Stretch, noise: float) -> Stretch | None:
     """A Stretch across a denominator's zero just ahead, if nothing reported has a pole there."""
     series, watched = stretch.series, stretch.watched
     below = series[system.code.right[system.code.rule == QUOTIENT], :3]
@@ -27,7 +28,9 @@ def leap(system: System, stretch: Stretch, noise: float) -> Stretch | None:
     if not len(ahead):
         return None
     length, outputs = REACH * float(ahead.min()), system.program.outputs
-    guards = (watched.sense != 0) & (np.abs(series[watched.node, 0]) > 1e-14 * watched.weight)
+    guards = (watched.sense != 0) & (
+        np.abs(series[watched.node, 0]) > TOLERANCE.truncation * watched.weight
+    )
     nodes = np.concatenate([np.arange(system.inputs), watched.node[guards], outputs])
     terms = np.abs(series[nodes, : LOWEST_ORDER + 1]) * length ** np.arange(LOWEST_ORDER + 1)
     sizes = [
@@ -35,7 +38,7 @@ def leap(system: System, stretch: Stretch, noise: float) -> Stretch | None:
         watched.weight[guards],
         terms[len(nodes) - len(outputs) :, :2].sum(1),
     ]
-    tolerance = min(max(3e-11, 100 * noise), 1e-8)
+    tolerance = min(max(3 * TOLERANCE.tie, 100 * noise), TOLERANCE.jump)
     if not (terms[:, -2:].max(axis=1) <= tolerance * np.concatenate(sizes)).all():
         return None
     # At a true pole a row's weight grows faster than its value, and would excuse anything.
@@ -44,5 +47,10 @@ def leap(system: System, stretch: Stretch, noise: float) -> Stretch | None:
         return None
     watched = watched._replace(floor=tolerance)
     return replace(
-        stretch, order=LOWEST_ORDER, length=length, watched=watched, outputs_hold=True, is_leap=True
+        stretch,
+        order=LOWEST_ORDER,
+        length=length,
+        watched=watched,
+        outputs_hold=True,
+        crosses_removable=True,
     )

@@ -109,6 +109,6 @@ def _nearest_zero(series: Floats, watched: Watched) -> float:
     nearest, node, sense, weight = np.inf, watched.node, watched.sense, watched.weight
     for row in range(len(node)):
         value, slope = sense[row] * series[node[row], 0], sense[row] * series[node[row], 1]
-        if slope < 0 and value > 1e-10 * weight[row]:
+        if slope < 0 and value > 10 * TOLERANCE.tie * weight[row]:
             nearest = min(nearest, -value / slope)
     return nearest

@@ -12,6 +12,7 @@ from comstat.path.stepping.frame import Frame
 from comstat.path.stepping.trust import Watched, trusted_length
 from comstat.system.basis import Basis
 from comstat.system.system import Point, System
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import Floats
 
 
@@ -53,9 +54,7 @@ class Stretch:
     edge: float = np.inf
     """Where a root's argument reaches zero."""
     outputs_hold: bool = True
-    was_shortened: bool = False
-    """Whether a longer one from the same point was refused."""
-    is_leap: bool = False
+    crosses_removable: bool = False
     """Whether it crosses a 0/0, near which its polynomials beat the tape's own values."""
     adjoint: Any = None
     """The polynomials of the adjoint and the determinant, if the stepper integrates them."""
@@ -110,7 +109,7 @@ def ignores_a_row(frame: Frame, stretch: Stretch) -> bool:
     slots, watched = skipped(frame.factors)[1], stretch.watched
     rows, orders = frame.basis.active[slots[slots < len(frame.basis.active)]], stretch.order + 1
     terms = stretch.series[watched.node[rows], 1:orders] * stretch.length ** np.arange(1, orders)
-    return bool((np.abs(terms) > 1e-8 * watched.weight[rows, None]).any())
+    return bool((np.abs(terms) > TOLERANCE.jump * watched.weight[rows, None]).any())
 
 
 def trim(system: System, stretch: Stretch, shortest: float = 0.0) -> Stretch:
@@ -126,7 +125,7 @@ def trim(system: System, stretch: Stretch, shortest: float = 0.0) -> Stretch:
         system.program.outputs,
         stretch.length,
     )
-    shortest = min(max(shortest, 1e-10 * length), length)
+    shortest = min(max(shortest, TOLERANCE.still * length), length)
     stretch.outputs_hold = for_outputs >= shortest
     stretch.length = for_outputs if stretch.outputs_hold else min(100 * shortest, length)
     return stretch

@@ -4,7 +4,7 @@ import numpy as np
 
 from comstat.path.stepping import singular
 from comstat.path.stepping.frame import Frame, make_frame
-from comstat.path.stepping.leap import leap
+from comstat.path.stepping.removable import across_removable
 from comstat.path.stepping.series import LOWEST_ORDER, taylor_series
 from comstat.path.stepping.singular import INSIDE
 from comstat.path.stepping.stepper import Advance, Interval, Stretch, point_on, trim, watch
@@ -27,19 +27,17 @@ ORDER_NEAR_BRANCH = 12
 LONGEST = 8.0
 WIDEST = 0.34
 """Of the interval: a path that is exactly linear is no licence for an infinite step."""
-SHORTEST = 2e-14
+SHORTEST = 2 * TOLERANCE.truncation
 LARGE_TAPE = 400
 """Below this many nodes, a step's fixed costs make the highest order the best. Above it, it pays
 to stop at the first order that reaches the next corner."""
 WEAK_BORDER = 1e-3
 """A border row that moves more slowly than this makes the matrix nearly singular."""
-MISMATCH = 2e-12
-KEPT_RESIDUAL = 5e-11
-DRIFT = 3e-14
+KEPT_RESIDUAL = 5 * TOLERANCE.tie
 
 
 class TaylorStepper:
-    accuracy = 1e-13
+    accuracy = TOLERANCE.accuracy
     passes_singular_points = True
 
     def __init__(self, system: System, interval: Interval, any_branch: bool = False) -> None:
@@ -65,19 +63,18 @@ class TaylorStepper:
         system, frame = self.system, self.frame
         longest, enough = self._reach()
         noise, near_branch = frame.noise + frame.error, self._near_branch(frame)
-        floor = min(100 * max(noise, EPSILON), 1e-9) * near_branch + 1e-19
+        floor = min(100 * max(noise, EPSILON), TOLERANCE.residual) * near_branch + 1e-19
         watched, room = watch(system, frame.point, frame.basis, floor), (self.series, self._tables)
         order = ORDER_NEAR_BRANCH if near_branch else self.order
         order = taylor_series(system, frame, self.unit, watched, room, order, enough / self.unit)
         if order < LOWEST_ORDER or frame.noise > max(TOLERANCE.uncertain, 100 * self._calm):
             return None
-        error = min(max(self.accuracy, 10 * noise), 1e-9)
+        error = min(max(self.accuracy, 10 * noise), TOLERANCE.residual)
         stretch = Stretch(self.series, order, longest / self.unit, frame.driver, watched, error)
         stretch = trim(system, stretch, TOLERANCE.tie / self.unit)
-        stretch.was_shortened = self._longest < LONGEST
         is_short = stretch.length * self.unit < 5e-3
-        if is_short and order >= ORDER_NEAR_BRANCH and not stretch.was_shortened:
-            stretch = leap(system, stretch, noise) or stretch
+        if is_short and order >= ORDER_NEAR_BRANCH and self._longest == LONGEST:
+            stretch = across_removable(system, stretch, noise) or stretch
         is_stuck = not stretch.length * self.unit >= SHORTEST and stretch.outputs_hold
         return None if is_stuck else stretch
 
@@ -95,8 +92,8 @@ class TaylorStepper:
 
     def accept(self, stretch: Stretch, s: float, at_event: bool) -> Advance | None:
         advance = Advance(s)
-        if stretch.is_leap:
-            return self._accept_leap(stretch, s)
+        if stretch.crosses_removable:
+            return self._accept_across(stretch, s)
         at_edge = at_event and s >= stretch.edge
         is_long = (
             stretch.order >= ORDER_NEAR_BRANCH or s * abs(self.frame.advance) * self.unit > 0.05
@@ -137,7 +134,7 @@ class TaylorStepper:
         )
         return samples if kept <= max(KEPT_RESIDUAL, stretch.watched.floor) else []
 
-    def _accept_leap(self, stretch: Stretch, s: float) -> Advance | None:
+    def _accept_across(self, stretch: Stretch, s: float) -> Advance | None:
         """The check is on the far side, since the path itself may end just at the 0/0."""
         beyond = self._checked(stretch, stretch.length)
         if not (beyond and singular.is_steady(self.system, self.frame, [(stretch.length, beyond)])):
@@ -150,7 +147,7 @@ class TaylorStepper:
     def _move(self, stretch: Stretch, advance: Advance, end: Point) -> Advance:
         self.point, self._fresh, self._longest = end, True, LONGEST
         self.tangent = _slopes_at(stretch.series, self.system.inputs, stretch.order, advance.s)
-        self.unit = min(max(stretch.length * self.unit, 1e-12), 1.0)
+        self.unit = min(max(stretch.length * self.unit, TOLERANCE.resolution), 1.0)
         return advance
 
     def _near_branch(self, frame: Frame) -> bool:
@@ -168,8 +165,10 @@ class TaylorStepper:
             floored = with_usable_scales(system, frame.point)
             frame = (floored is not frame.point and self._frame_at(floored)) or frame
         # Near a singular point a correction adds rounding error, so it must be worth that.
-        has_drifted = frame.error > max(frame.noise, DRIFT * (not self._near_branch(frame)))
-        is_missed = frame.error > DRIFT and basis.residual(frame.point) > TOLERANCE.tie
+        has_drifted = frame.error > max(
+            frame.noise, TOLERANCE.drift * (not self._near_branch(frame))
+        )
+        is_missed = frame.error > TOLERANCE.drift and basis.residual(frame.point) > TOLERANCE.tie
         if (has_drifted or is_missed) and frame.error < TOLERANCE.uncertain:
             z = basis.snapped(corrected(frame.point, frame.correction), frame.point.scale)
             found = self._frame_at(system.linearise(z, frame.point, basis.sides))
@@ -216,7 +215,7 @@ class TaylorStepper:
             point.rows,
             point.weight,
         )
-        return point if miss <= max(MISMATCH, 3 * stretch.watched.floor) else None
+        return point if miss <= max(TOLERANCE.mismatch, 3 * stretch.watched.floor) else None
 
 
 @kernel

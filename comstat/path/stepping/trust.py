@@ -6,6 +6,7 @@ import numpy as np
 
 from comstat.path.polynomials import sign_changes
 from comstat.system.scaling import LEAST_SCALE
+from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import EPSILON, Floats, Ints
 from comstat.tape.kernel import inner, kernel, lean
 from comstat.tape.primitives import ATAN, COS, EXP, FIXED_POWER, SIN, TAN
@@ -20,9 +21,6 @@ from comstat.tape.sweeps import (
     SATURATED,
     Code,
 )
-
-TOLERANCE = 1e-14
-"""The last terms of a series, as a share of its first ones."""
 
 
 class Watched(NamedTuple):
@@ -74,8 +72,8 @@ def accurate_length(
             if not sense[i - inputs] or at < inputs or abs(series[at, 0]) == np.inf:
                 continue
         tail = (abs(series[at, order - 1]) + abs(series[at, order]) * length) * power
-        if not tail <= max(floor, TOLERANCE * abs(series[at, 0])):
-            shorter = _limit(series[at], order, TOLERANCE, floor, length)
+        if not tail <= max(floor, TOLERANCE.truncation * abs(series[at, 0])):
+            shorter = _limit(series[at], order, TOLERANCE.truncation, floor, length)
             if shorter < length and quick:
                 return shorter
             length, power = shorter, shorter ** float(order - 1)
@@ -90,7 +88,7 @@ def _decay_limit(c: Floats, order: int, floor: float, length: float) -> float:
         for k in range(order - 1, -1, -1):
             value, terms, power = value * length + c[k], terms * length + abs(c[k]), power * length
         error = abs(c[order]) * power + EPSILON * terms
-        if not error > max(floor, 1e-12 * abs(value), 1e-14 * abs(c[0])):
+        if not error > max(floor, TOLERANCE.settled * abs(value), TOLERANCE.truncation * abs(c[0])):
             break
         length *= 0.8
     return length
@@ -138,7 +136,9 @@ def _argument_limit(code: Code, series: Floats, order: int, i: int, length: floa
         value, power = c[order] * length, 1.0
         for k in range(order - 1, 0, -1):
             value, power = (value + c[k]) * length, power * length
-        if not (abs(c[order - 1]) + abs(c[order]) * length) * power > 1e-6 * abs(value + c[0]):
+        if not (abs(c[order - 1]) + abs(c[order]) * length) * power > TOLERANCE.uncertain * abs(
+            value + c[0]
+        ):
             break
         length *= 0.7
     return length
@@ -207,5 +207,5 @@ def trusted_length(
             operands = abs(series[code.left[node], 0]) + abs(series[code.right[node], 0])
             floor = max(watched.floor, 1e-18) * operands if code.rule[node] == LINEAR else 0.0
             floor = max(floor, floors[node])
-            for_outputs = _limit(series[node], order, TOLERANCE, floor, for_outputs)
+            for_outputs = _limit(series[node], order, TOLERANCE.truncation, floor, for_outputs)
     return length, for_outputs, edge
