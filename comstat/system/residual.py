@@ -28,6 +28,7 @@ def residual_at(point: Point, basis: Basis, parameter_scale: float = 0.0) -> flo
     return miss
 
 
+@np.errstate(all="ignore")
 def without_noise(point: Point, basis: Basis, weight: Floats | None = None) -> Point | None:
     """The point with 0 for values that are nothing but rounding error, if that mends some row.
 
@@ -72,6 +73,7 @@ def _failing(point: Point, basis: Basis, weight: Floats) -> Flags:
     return np.asarray(~(wrong <= TOLERANCE.settled * np.nan_to_num(weight)))
 
 
+@np.errstate(all="ignore")
 def _least_weight(system: System, point: Point, parameter_scale: float) -> Floats:
     """Weights for rows whose terms all but vanish.
 

@@ -143,7 +143,7 @@ def test_a_kink_that_rounding_hides_is_placed_from_beyond():
 
 
 @pytest.mark.parametrize("ends", [(0.4, 1.2), (1.2, 0.4)])
-@pytest.mark.parametrize("eta", [0.5, 0.72, 0.75, 0.8])
+@pytest.mark.parametrize("eta", [0.5, 0.72, 0.75, 0.8, 0.9, 0.95, 0.99])
 def test_a_labour_market_shuts_down(eta, ends):
     """Search and matching: tightness falls to 0 at a = 1, and unemployment rises steeply to 1."""
 

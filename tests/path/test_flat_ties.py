@@ -1,7 +1,6 @@
 """Ties among slacks that start flat, and other points at which floats can hardly tell."""
 
 import itertools
-import warnings
 
 import numpy as np
 import pytest
@@ -25,7 +24,7 @@ def supply(costs, sizes, power, price):
 
 
 @pytest.mark.parametrize("ends", [(0.5, 20), (20, 0.5)])
-@pytest.mark.parametrize("power", [1.5, 2, 3, 4])
+@pytest.mark.parametrize("power", [1.5, 2, 3, 3.3, 3.7, 4, 4.5, 5, 6])
 @pytest.mark.parametrize(
     ("costs", "sizes"),
     [([1, 1, 1], [1, 1, 1]), ([3, 1, 3, 2], [2, 2, 1, 3]), ([1, 2, 2], [1, 1, 2])],
@@ -44,15 +43,14 @@ def test_firms_with_equal_costs_enter_together(costs, sizes, power, ends):
 
 
 @pytest.mark.parametrize("ends", [(0.5, 20), (20, 0.5)])
-@pytest.mark.parametrize("power", [3.3, 3.7, 4.5])
+@pytest.mark.parametrize("power", [8, 10])
 @pytest.mark.parametrize(("costs", "sizes"), [([1, 1, 1], [1, 1, 1]), ([3, 1, 3, 2], [2, 2, 1, 3])])
-def test_corners_that_rounding_misplaces_are_warned_of(costs, sizes, power, ends):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+def test_a_tie_that_rounding_hides_for_long_is_warned_of(costs, sizes, power, ends):
+    with pytest.warns(cs.ModelWarning, match="Rounding error hides the path"):
         path = suppliers(costs, sizes, power, ends[0]).trace("a", to=ends[1])
-    entries = sorted(cost + supply(costs, sizes, power, cost).sum() for cost in costs)
-    is_exact = sorted(event.at for event in path.events) == pytest.approx(entries, rel=1e-8)
-    assert ["blurs the corners" in str(w.message) for w in caught] == [True] * (not is_exact)
+    assert path.status == "completed"
+    x = supply(costs, sizes, power, 3.5)
+    assert path.at(3.5 + x.sum())["x"] == pytest.approx(x, abs=1e-10)
 
 
 @pytest.mark.parametrize("power", [0.5, 1.5, 3.3])
@@ -194,7 +192,7 @@ def test_tiny_shipments_do_not_hide_a_large_one_that_is_free(seed):
     assert found == [f"x[{i}]" for i, width in enumerate(widths) if width > 1e-5]
 
 
-def test_a_path_that_rounding_turns_back_on_itself_has_no_fold():
+def test_traffic_on_a_grid_falls_to_nothing_with_no_fold():
     """Wardrop's equilibrium on a grid is unique in its link flows, so it cannot fold."""
     random, routes = np.random.default_rng(2), np.zeros((12, 6))
     ways = [(i, j, down) for i in range(3) for j in range(3) for down in (0, 1)]
@@ -211,9 +209,9 @@ def test_a_path_that_rounding_turns_back_on_itself_has_no_fold():
     model.equation("trips", x.sum() == model.parameter("D", 5000))
     with pytest.warns(cs.ModelWarning, match="Not unique"):
         path = model.trace("D", to=0)
-    assert path.status in ("completed", "singular")
+    assert path.status == "completed"
     assert "fold" not in [event.kind for event in path.events]
-    assert path.table()["D"][-1] < 1
+    assert path.at(0)["x"] == pytest.approx(0, abs=1e-6)
     assert path._run.system.factoriser.count < 5000
 
 
