@@ -132,7 +132,7 @@ class BranchWatch:
         places = [Place(i, pieces[i].end * (1 - inside)) for i in range(first, index)]
         for high in places + [Place(index, pieces[-1].end * inside)] * bool(sign):
             piece = pieces[high.piece]
-            if piece.is_hop or piece.leg.not_unique or not piece.end:
+            if piece.is_chord or piece.leg.not_unique or not piece.end:
                 continue
             found = self._orientation_at(high)
             if found == -before and self._is_one_regime(low, high):
