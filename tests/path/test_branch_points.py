@@ -285,3 +285,27 @@ def test_a_path_may_leave_a_kink_whose_argument_stays_at_zero():
 def test_a_singular_basis_is_no_branch_point_if_the_bounds_bar_every_way():
     both = {"x": POSITIVE, "y": POSITIVE}
     assert not small(lambda a, x, y: [x + (a + 0.5) * y, y + x], [0, 0], both).trace("a", 1).events
+
+
+def test_a_path_that_touches_and_one_that_crosses_at_one_point():
+    def slacks(a, x, y):
+        return [x * (x - (a - 0.5) ** 2), y * (y - a + 0.5)]
+
+    path = small(slacks, [0, 0], {"x": POSITIVE, "y": POSITIVE}).trace("a", 1)
+    assert branch_points(path) == pytest.approx([0.5], abs=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.filterwarnings("ignore:Not unique")
+def test_a_degenerate_linear_program_has_no_branch_points(seed):
+    """Whole numbers make ties and zero prices, and the parameter is in the matrix."""
+    random = np.random.default_rng(seed)
+    fixed, moving = random.integers(1, 3, (3, 3)), random.integers(0, 2, (3, 3))
+    fixed[2], moving[2] = fixed[0] + fixed[1], moving[0] + moving[1]
+    model = cs.Model()
+    uses = fixed + model.parameter("a", 0.0) * moving
+    x, price = (model.variable(name, 1, lower=0, index=range(3)) for name in ("x", "price"))
+    model.equation("supply", uses @ x <= np.array([1, 1, 2]), complements=price)
+    model.equation("profit", price @ uses >= random.integers(1, 3, 3), complements=x)
+    path = model.trace("a", 2)
+    assert (path.status, branch_points(path)) == ("completed", [])

@@ -81,13 +81,14 @@ class BranchWatch:
             points = singular.in_another_basis(frame, basis, stretch, advance.s)
             found += [(s, crosses, basis) for s, crosses in points]
         apart = singular.APART * advance.s
-        for s, _, basis in sorted(found, key=lambda point: point[0]):
+        for first, _, _ in sorted(found, key=lambda point: point[0]):
+            here = [point for point in found if abs(point[0] - first) <= apart]
+            s, _, basis = max(here, key=lambda point: point[1])  # a crossing is the better placed
             place = Place(index, max(s, 0.0) / stretch.length)
             if others and self._is_taken(place, frame.point, apart / stretch.length):
                 continue
-            here = [(crosses, at.key) for t, crosses, at in found if abs(t - s) <= apart]
             ways = ways_from_smooth(path, place, frame.point, [frame.basis, *others])
-            if ways or (True, on_bounds.key) in here:
+            if ways or any(crosses and at.key == on_bounds.key for _, crosses, at in here):
                 self._mark(place, ways, basis)
 
     def _other_bases(self, basis: Basis, flat: Flags) -> tuple[list[Basis], Basis]:
