@@ -179,13 +179,6 @@ def give_warnings(run: Run) -> None:
         system.problem, not_unique_names(system, not_unique(run)), " on part of the path or all"
     )
     warn_if_uncertain(rounding.along(path))
-    if blurred := [mark for pair in rounding.blurred_corners(path) for mark in pair]:
-        names = listing(list(dict.fromkeys(str(mark.name) for mark in blurred)))
-        widest = max(abs(a.at - b.at) for a, b in zip(blurred[::2], blurred[1::2], strict=True))
-        warn(
-            f"Rounding error blurs the corners of {names} near {system.parameter_name} = "
-            f"{blurred[0].at:.6g}, by about {widest:.0e}. They may be at one point."
-        )
     for piece in (piece for piece in path.pieces if piece.is_blurred):
         low, high = sorted((piece.alpha[0], piece.alpha.sum()))
         warn(

@@ -4,17 +4,15 @@ A gap is closed only if the equations hold all across it, or if it is the zero o
 which floats cannot follow the path. Anything else may be a jump to another branch.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from comstat.path.curve.path import Path
 from comstat.path.curve.pieces import Bridge, Place
-from comstat.path.polynomials import powers, shifted, turning_points
+from comstat.path.polynomials import powers, shifted
 from comstat.path.recovery import rounding
 from comstat.path.recovery.order import vanishing_powers
-from comstat.solve.correct import settle
 from comstat.system.basis import Basis
 from comstat.system.residual import residual_at
 from comstat.system.scaling import largest
@@ -51,45 +49,38 @@ def full_sizes(point: Point) -> Floats:
 
 def bridge(near: Bank, far: Bank) -> tuple[Bridge, Bank, Bank] | None:
     """A bridge, with the banks on which it rests. Those may lie before the ones given."""
-    path, start, move = near.path, near.point, far.point.z - near.point.z
+    system, start, move = near.path.system, near.point, far.point.z - near.point.z
     chord, count = np.stack([start.z, move], axis=1), len(move)
     # The gap has the regime of the path that fell short of the corner.
-    more_roots = path.system.roots_of_zero(start) - path.system.roots_of_zero(far.point)
+    more_roots = system.roots_of_zero(start) - system.roots_of_zero(far.point)
     is_exact = more_roots > 0 if more_roots else near.is_corner
     bases = [far.basis, near.basis] if is_exact else [near.basis, far.basis]
     is_near = largest(move, np.maximum(start.scale, far.point.scale), count) <= TOLERANCE.near
     if is_near or _is_across_a_root(near, far, more_roots):
         return Bridge(chord, bases[0], far.point, is_chord=True), near, far
-    if abs(move[-1]) <= path.resolution(start.z[-1]):
+    if abs(move[-1]) <= near.path.resolution(start.z[-1]):
         chord[-1, 1] = 0
-        middle = path.system.linearise(chord @ [1, 0.5], start)
-        basis = Basis.nearest(path.system, middle)
+        middle = system.linearise(chord @ [1, 0.5], start)
+        basis = Basis.nearest(system, middle)
         face = Bridge(chord, basis, middle, vertical=True)
         return (face, near, far) if _holds(near, chord, basis) else None
     # Rounding may hide a long stretch of a path beside a tie. Elsewhere it must not be guessed.
     if largest(move, full_sizes(start), count) > NARROW and not _meets_a_bound(near, far):
         return None
-    for curve, first, last, basis in _curves(near, far, bases):
-        if curve is not None and _holds(first, curve, basis):
-            inside = powers(np.array([0.5]), curve.shape[1])[0] @ curve.T
-            middle = path.system.linearise(inside, start, basis.sides)
-            is_blurred = _is_too_flat(first, last, basis)
-            return Bridge(curve, basis, middle, is_blurred=is_blurred), first, last
-    return None
-
-
-def _curves(
-    near: Bank, far: Bank, bases: list[Basis]
-) -> Iterator[tuple[Floats | None, Bank, Bank, Basis]]:
-    """Polynomials that may span the gap, each with its banks and its basis."""
-    if found := _extended(near, far.point.z):
-        yield found[0], found[1], far, near.basis
-    if found := _extended(far, near.point.z):
+    # A series carried on from either side is tried first, as a chord would start from noise.
+    curves = [(chord, near, far, basis) for basis in bases]
+    if found := _extended(far, start.z):
         backwards = shifted(found[0], 1.0, -1.0)
-        backwards[:, 0] = near.point.z
-        yield backwards, near, found[1], far.basis
-    for basis in bases:
-        yield _fitted(near.point, far.point, basis), near, far, basis
+        backwards[:, 0] = start.z
+        curves.insert(0, (backwards, near, found[1], far.basis))
+    if found := _extended(near, far.point.z):
+        curves.insert(0, (*found, far, near.basis))
+    for curve, first, last, basis in curves:
+        if _holds(first, curve, basis):
+            inside = system.linearise(curve @ 0.5 ** np.arange(curve.shape[1]), start, basis.sides)
+            span = Bridge(curve, basis, inside, is_blurred=_is_too_flat(first, last, basis))
+            return span, first, last
+    return None
 
 
 def _extended(bank: Bank, target: Floats) -> tuple[Floats, Bank] | None:
@@ -154,25 +145,6 @@ def _is_too_flat(near: Bank, far: Bank, basis: Basis) -> bool:
     farther.scale, borders = beside.scale, [system.parameter_row]
     first, second = (rounding.at_solution(point, basis, borders) for point in (beside, farther))
     return first > 2 ** (FLATTEST - 0.5) * second
-
-
-def _fitted(start: Point, end: Point, basis: Basis) -> Floats | None:
-    """A polynomial through points of the chord, corrected only as far as the equations can tell."""
-    system, chord = basis.system, np.stack([start.z, end.z - start.z], axis=1)
-    driver = int(np.abs(chord[:, 1] / start.scale[: len(chord)]).argmax())
-    border = np.array([system.first_coordinate + driver])
-    places = (1 - np.cos(np.linspace(0, np.pi, DEGREE + 1))) / 2
-    points = powers(places, 2) @ chord.T
-    for z in points[1:-1]:
-        guess = system.linearise(z.copy(), start, basis.sides)
-        found = settle(system, guess, basis, border, z[[driver]], rank_tolerance=TOLERANCE.near)
-        if found is None:
-            return None
-        z[:] = found.z
-    curve = np.zeros((len(chord), DEGREE + 1))
-    curve[:, 1:] = np.linalg.solve(powers(places, DEGREE + 1)[1:, 1:], points[1:] - start.z).T
-    curve[:, 0] = start.z
-    return None if len(turning_points(curve[-1].copy(), 1.0)) else curve
 
 
 def _holds(near: Bank, curve: Floats, basis: Basis) -> bool:

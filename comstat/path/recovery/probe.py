@@ -68,7 +68,7 @@ class Probe:
 
     def search(self, is_repeated: bool) -> Detour | None:
         """After earlier probes it looks far ahead first, or a path could creep along an edge."""
-        for z, basis in () if self._is_chordeless() else self._landings(is_repeated):
+        for z, basis in () if self._is_hopeless() else self._landings(is_repeated):
             landing = first_of_path(self.system, z, self.path.interval)
             # The end of the interval may be the singular point itself, with no path to trace.
             if z[-1] == self._end and (found := self._join(landing, basis, z[-1])):
@@ -110,7 +110,7 @@ class Probe:
         noise = rounding.at_solution(landing, basis, [system.parameter_row])
         return there >= here and noise <= TOLERANCE.near
 
-    def _is_chordeless(self) -> bool:
+    def _is_hopeless(self) -> bool:
         """A curve that closes or escapes has no beyond, unless a steep corner is at hand."""
         if self.state.junction or ((self.powers > 0) & (self.powers < 1)).any():
             return False

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from comstat.path.polynomials import sign_changes
+from comstat.path.polynomials import sign_changes, value_at
 from comstat.system.scaling import LEAST_SCALE
 from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import EPSILON, Floats, Ints
@@ -21,6 +21,9 @@ from comstat.tape.sweeps import (
     SATURATED,
     Code,
 )
+
+BASE_LEFT = 1e-3
+"""Where a root truly reaches zero, less than this share of its base is left."""
 
 
 class Watched(NamedTuple):
@@ -197,6 +200,9 @@ def trusted_length(
         limit, root = _function_limit(code, series, order, i, floors[i], length), np.inf
         if rule[i] == REAL_POWER and limit > 0:
             root = _first_negative_root(code, series, order, i, limit)
+            base = series[code.left[i], : order + 1].copy()
+            if root < np.inf and value_at(base, root) > BASE_LEFT * base[0] > 0:
+                limit, root = root / 2, np.inf  # the series has failed, and the function goes on
         if need[i] == ESSENTIAL:
             length, edge, power = limit, min(edge, root), limit ** float(order - 1)
         else:
