@@ -68,14 +68,18 @@ class Probe:
 
     def search(self, is_repeated: bool) -> Detour | None:
         """After earlier probes it looks far ahead first, or a path could creep along an edge."""
+        corner, doubtful = self.state.junction, []
         for z, basis in () if self._is_hopeless() else self._landings(is_repeated):
             landing = first_of_path(self.system, z, self.path.interval)
             # The end of the interval may be the singular point itself, with no path to trace.
             if z[-1] == self._end and (found := self._join(landing, basis, z[-1])):
                 return found
-            if self._is_clear(landing, basis) and (found := self._join(landing, basis, self.alpha)):
+            if not self._is_clear(landing, basis):
+                # In another regime, variables may truly be not unique. In this one they are hidden.
+                doubtful += [(landing, basis)] * (basis.key != self.state.basis.key or bool(corner))
+            elif found := self._join(landing, basis, self.alpha):
                 return found
-        return None
+        return next(filter(None, (self._join(*landing, self.alpha) for landing in doubtful)), None)
 
     def _join(self, landing: Point, basis: Basis, alpha: float) -> Detour | None:
         """Trace back towards a value of the parameter, and bridge what is left."""
@@ -102,13 +106,13 @@ class Probe:
         return bool(is_smooth)
 
     def _is_clear(self, landing: Point, basis: Basis) -> bool:
-        """Whether the equations decide a solution in the same regime better than they do here."""
-        if self.state.obstacle != Obstacle.STALLED or basis.key != self.state.basis.key:
+        """Whether the equations decide a solution well. Beside another flat tie they do not."""
+        if self.state.obstacle not in HIDDEN:
             return True
-        system, borders = self.system, [self.system.parameter_row]
-        here, there = (basis.rank(p, borders) for p in (self.point, landing))
-        noise = rounding.at_solution(landing, basis, [system.parameter_row])
-        return there >= here and noise <= TOLERANCE.near
+        borders, before = [self.system.parameter_row], (self.state.junction or self.state).basis
+        noise = rounding.at_solution(landing, basis, borders)
+        is_lacking = basis.rank(landing, borders) < before.rank(self.point, borders)
+        return noise <= TOLERANCE.near and not is_lacking
 
     def _is_hopeless(self) -> bool:
         """A curve that closes or escapes has no beyond, unless a steep corner is at hand."""
