@@ -181,6 +181,7 @@ class Tracer:
         if frame is None:
             return diagnosis.at_corner(corner) or Obstructed(Obstacle.NO_EXIT, *here)
         if corner.kind(frame) >= Exit.BACKWARD and (self._face or not corner.is_simple(frame)):
+            self._face = self._face or Face(corner, len(self.path.pieces))
             return Obstructed(Obstacle.TURNS_BACK, *here, frame)
         return self._leave(corner, frame)
 
@@ -220,6 +221,7 @@ class Tracer:
             path.pieces, ending = face.dead_end
             return ending
         if state.way_back:
+            self._face = None
             return self._leave(state.junction, state.way_back)
         return diagnosis.at_obstacle(path, state, self.stepper)
 

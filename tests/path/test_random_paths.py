@@ -21,6 +21,11 @@ def test_a_path_along_the_edge_of_a_face_does_not_creep():
     assert brute_force.traced(brute_force.random_case(7703))[0].steps < 200
 
 
+@pytest.mark.parametrize("seed", [1027, 1042])
+def test_a_first_point_that_pivots_backwards_has_another_way(seed):
+    brute_force.verify(seed)
+
+
 def test_the_comparison_can_fail(monkeypatch):
     build = brute_force.Case.model
 

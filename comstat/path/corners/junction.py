@@ -74,8 +74,8 @@ class Junction:
         return frame if frame and self.kind(frame) <= Exit.VERTICAL else None
 
     def is_simple(self, frame: Frame) -> bool:
-        """Whether this exit is surely the only one."""
-        return frame.factors.is_regular and len(self.tied()) <= 1
+        """Whether this exit is surely the only one. A first point has two, with no way in."""
+        return self.arrival is not None and frame.factors.is_regular and len(self.tied()) <= 1
 
     def other_exits(self, chosen: Frame) -> list[Frame]:
         """Exits in other directions than the chosen one and the way back, as far as known."""
