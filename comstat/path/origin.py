@@ -4,8 +4,6 @@ import numpy as np
 
 from comstat.path.stepping.stepper import Interval
 from comstat.system import scaling
-from comstat.system.basis import Basis
-from comstat.system.residual import without_noise
 from comstat.system.sizes import with_usable_scales
 from comstat.system.system import Point, System
 from comstat.tape.arrays import Flags, Floats
@@ -17,8 +15,6 @@ SIZES = 10.0 ** np.arange(-30, 31, 2)
 def first_of_path(system: System, z: Floats, interval: Interval) -> Point:
     least = np.array([interval.least_scale])
     point, n = system.first_point(z, least), system.unknowns
-    if cleared := without_noise(point, Basis.nearest(system, point)):
-        point = system.first_point(z := cleared.z, least)
     if np.count_nonzero(z[:n]) == n:
         return with_usable_scales(system, point)
     sizes = np.concatenate([np.abs(z[:n]), point.scale[n:]])

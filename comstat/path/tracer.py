@@ -130,8 +130,9 @@ class Tracer:
 
         piece = self.recorder.add(frame, stretch, advance.s, flat, vertical)
         self._branches.after_step(frame, stretch, advance, corner, flat)
-        self._heading = path.heading_on(piece) or self._heading
-        is_back_at_once = ending == Ending(Status.RETURNED) and not len(piece.turns)
+        heading = path.heading_on(piece)
+        self._heading = heading or self._heading
+        is_back_at_once = ending and ending.status == Status.RETURNED and not len(piece.turns)
         if self._face and not self._face.pieces and is_back_at_once:
             return self._obstructed(Obstacle.TURNS_BACK)
         self._face = self._face if vertical else None
@@ -147,7 +148,7 @@ class Tracer:
             return self._obstructed(Obstacle.RUNS_OFF) if is_asymptote else ending
         if row != NO_ROW:
             return self._reaching(row, stretch)
-        if at_event or order.has_reached_root(path, stepper.point):
+        if at_event or (not heading and order.has_reached_root(path, stepper.point)):
             return self._obstructed(Obstacle.STALLED)
         if order.runs_off(path, frame, stretch, stepper.point):
             return self._obstructed(Obstacle.RUNS_OFF)

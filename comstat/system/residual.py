@@ -7,7 +7,9 @@ from comstat.system.scaling import LEAST_SCALE, weigh
 from comstat.system.sizes import floors, neighbours_sizes
 from comstat.system.system import Point, System
 from comstat.system.tolerances import TOLERANCE
-from comstat.tape.arrays import Flags, Floats
+from comstat.tape.arrays import Flags, Floats, Ints, Numbers
+from comstat.tape.jacobian import Jacobian, Pattern
+from comstat.tape.kernel import kernel
 
 ROUNDS = 30
 
@@ -18,25 +20,25 @@ def residual_at(point: Point, basis: Basis, parameter_scale: float = 0.0) -> flo
     The point's scales are not used: they remember where a path or a search has been. On a path,
     `parameter_scale` is that of the interval.
     """
-    plain = _miss(point, basis, _weight(basis.system, point, np.abs(point.z)))
+    rows = point.rows, basis.active, basis.sense
+    plain = _plain_miss(basis.system.pattern, point.jacobian, point.z, *rows)
     if not TOLERANCE.settled < plain < np.inf:
         return plain
     least = _least_weight(basis.system, point, parameter_scale)
     miss = _miss(point, basis, least)
-    if miss > TOLERANCE.settled and (cleared := without_noise(point, basis, least)):
+    if miss > TOLERANCE.settled and (cleared := _without_noise(point, basis, least)):
         return min(miss, _miss(cleared, basis, least))
     return miss
 
 
 @np.errstate(all="ignore")
-def without_noise(point: Point, basis: Basis, weight: Floats | None = None) -> Point | None:
+def _without_noise(point: Point, basis: Basis, weight: Floats) -> Point | None:
     """The point with 0 for values that are nothing but rounding error, if that mends some row.
 
     Such a value is lost in the other terms of one equation, and fails another that has no others.
     All that weighs in a failing row is tried at 0, and put back if a row that held needs it.
     """
     system, z = basis.system, point.z
-    weight = _weight(system, point, np.abs(z)) if weight is None else weight
     failed = _failing(point, basis, weight)
     if not failed.any():
         return None
@@ -96,6 +98,16 @@ def _least_weight(system: System, point: Point, parameter_scale: float) -> Float
 
 def _weight(system: System, point: Point, sizes: Floats) -> Floats:
     return weigh(system.pattern, point.jacobian, np.concatenate([sizes, point.scale[len(sizes) :]]))
+
+
+@kernel
+def _plain_miss(
+    pattern: Pattern, jacobian: Jacobian, z: Numbers, rows: Numbers, active: Ints, sense: Ints
+) -> float:
+    sizes = np.zeros(len(z) + pattern.hidden)
+    for i in range(len(z)):
+        sizes[i] = abs(z[i])
+    return largest_miss(rows, weigh(pattern, jacobian, sizes), active, sense)
 
 
 def _miss(point: Point, basis: Basis, weight: Floats) -> float:

@@ -40,6 +40,8 @@ def floors(system: System, point: Point, others: Floats | float = 0.0) -> Floats
     `others` are further sizes beside which the variables may be slight.
     """
     n, natural = system.unknowns, np.maximum(natural_sizes(system, point), others)
+    if not np.count_nonzero(natural):
+        return np.zeros(system.inputs)
     floor = np.minimum(TOLERANCE.floor * natural, (system.upper - system.lower) / 2)
     floor = np.pad(floor * (point.scale[:n] < TOLERANCE.slight * natural), (0, len(system.moving)))
     floor *= floor > np.abs(point.z)

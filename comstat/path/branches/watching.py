@@ -43,6 +43,8 @@ class BranchWatch:
         self._seen = path.pieces[-1] if advance.s < stretch.edge else None
         if self._is_thorough:
             self._compare_orientation(start.piece, _orientation(frame))
+        if not (left or advance.singular or np.count_nonzero(flat)):
+            return
         is_affordable = self._is_thorough and path.system.size <= SMALL_SYSTEM
         if is_affordable and np.count_nonzero(flat) and not path.pieces[-1].leg.not_unique:
             flat = _identically_zero(frame, stretch, flat)
@@ -187,7 +189,8 @@ def _orientation(frame: Frame) -> int:
 
 def _turned(basis: Basis, slope: float) -> int:
     """A border that falls turns the sign, and so does each gap to an upper bound."""
-    return -1 if (np.count_nonzero(basis.held == UPPER) + (slope < 0)) % 2 else 1
+    uppers = int(np.count_nonzero(basis.held == UPPER)) if len(basis.system.bounded) else 0
+    return -1 if (uppers + bool(slope < 0)) % 2 else 1
 
 
 def _identically_zero(frame: Frame, stretch: Stretch, flat: Flags) -> Flags:

@@ -81,7 +81,8 @@ class Path:
     def heading_on(self, piece: Piece) -> float:
         """Which way the parameter goes at the end of a piece: 1, −1, or 0 if it hardly moves."""
         turn = piece.turns[-1] if len(piece.turns) else 0.0
-        before, after = value_at(piece.alpha, turn), value_at(piece.alpha, piece.end)
+        before = value_at(piece.alpha, turn) if turn else piece.alpha.item(0)
+        after = value_at(piece.alpha, piece.end)
         error = max(self.resolution(after) / 10, piece.error if turn else 0.0)
         return 0.0 if abs(after - before) <= error else 1.0 if after > before else -1.0
 

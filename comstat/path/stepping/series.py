@@ -10,7 +10,7 @@ from comstat.system.system import System
 from comstat.system.tolerances import TOLERANCE
 from comstat.tape import recurrences
 from comstat.tape.arrays import EPSILON, Floats, Ints
-from comstat.tape.kernel import kernel, lean
+from comstat.tape.kernel import inner, kernel, lean
 from comstat.tape.sweeps import Code
 
 LOWEST_ORDER = 5
@@ -27,8 +27,6 @@ def taylor_series(
 ) -> int:
     """Expand the path at a Frame into a `workspace`, and return the order reached."""
     system.focus(frame.point)
-    resting = np.zeros(system.inputs)
-    _mark_resting(frame.point.z, *system.fixed_bounds, resting)
     tangent, active = frame.tangent * unit, frame.basis.active
     return _expand(
         system.code,
@@ -36,7 +34,7 @@ def taylor_series(
         active,
         tangent,
         frame.driver,
-        resting,
+        *system.fixed_bounds,
         watched,
         *room,
         order,
@@ -44,13 +42,14 @@ def taylor_series(
     )
 
 
-@kernel
-@lean
-def _mark_resting(z: Floats, lower: Floats, upper: Floats, resting: Floats) -> None:
+@inner
+def _resting(z: Floats, lower: Floats, upper: Floats, inputs: int) -> Floats:
     """For each variable on a bound or at 0, the share of a move that is only rounding error."""
+    resting = np.zeros(inputs)
     for i in range(len(lower)):
         is_on_bound = z[i] == lower[i] or z[i] == upper[i]
         resting[i] = TOLERANCE.accuracy if is_on_bound else 4 * EPSILON * (z[i] == 0)
+    return resting
 
 
 @kernel
@@ -60,7 +59,8 @@ def _expand(
     active: Ints,
     tangent: Floats,
     driver: int,
-    resting: Floats,
+    lower: Floats,
+    upper: Floats,
     watched: Watched,
     series: Floats,
     tables: Floats,
@@ -75,6 +75,7 @@ def _expand(
     """
     inputs, scale, node, by_order = code.inputs, factors.column_scale, watched.node, series.T
     right_side, z = np.zeros(len(tangent)), tangent
+    resting = _resting(code.value, lower, upper, inputs)
     plan = recurrences.start_series(code, by_order, tables)
     for k in range(1, order + 1):
         row = by_order[k]

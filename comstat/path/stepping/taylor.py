@@ -186,11 +186,12 @@ class TaylorStepper:
         for _ in range(2):
             way = system, point, self.frame.basis, system.first_coordinate + driver
             frame = make_frame(*way)
-            if frame and self.frame.factors.is_regular and not frame.factors.is_regular:
-                frame = make_frame(*way, tolerances=(EPSILON,))  # a leg keeps its rank
             if frame is None:
                 return None
-            if frame.factors.diagonal[-1] == 0 and driver != parameter and self.tangent[parameter]:
+            is_regular = frame.factors.is_regular
+            if not is_regular and self.frame.factors.is_regular:
+                frame = make_frame(*way, tolerances=(EPSILON,)) or frame  # a leg keeps its rank
+            if not (is_regular or frame.factors.diagonal[-1]) and self.tangent[parameter]:
                 # The driver is not unique, and would move on its own.
                 moving = make_frame(system, point, frame.basis, system.parameter_row)
                 frame, driver = (moving, parameter) if moving else (frame, driver)
