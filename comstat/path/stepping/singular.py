@@ -28,7 +28,7 @@ INSIDE = 0.46
 SHRUNK, GROWN = 0.3, 4.0
 """A parabola that stays in this range at a step's three samples has no zero between them."""
 MOST_TURNS = 48
-UNSEEN = 1e-4
+UNSEEN = 1e-3
 """About the chance that the test vector has too small a share in an eigenvector to show it."""
 RESOLUTION = 1e-7
 APART = 10 * RESOLUTION
