@@ -54,6 +54,11 @@ class Obstructed:
     way_back: Frame | None = None
     """The exit by which the path folds, unless it can go forward."""
 
+    @property
+    def is_hidden(self) -> bool:
+        """Whether rounding error may hide the path beside it."""
+        return self.obstacle in (Obstacle.STALLED, Obstacle.UNSETTLED)
+
 
 @dataclass(slots=True)
 class Face:
@@ -65,6 +70,10 @@ class Face:
     """How many the path had there."""
     dead_end: tuple[list[Piece], Ending] | None = None
     """The first way across that was given up. It stands if no other does better."""
+
+    @property
+    def is_at_start(self) -> bool:
+        return not self.pieces
 
 
 State = Stepping | AtCorner | Obstructed | Ending

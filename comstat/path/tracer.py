@@ -3,7 +3,7 @@
 Where derivatives cannot tell the way on, the probe solves beyond the obstacle and traces back.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +17,7 @@ from comstat.path.curve.recorder import Recorder
 from comstat.path.ends import find_exit, straighten
 from comstat.path.recovery import diagnosis, order
 from comstat.path.recovery.loops import Loops
-from comstat.path.recovery.probe import HIDDEN, Detour, Probe
+from comstat.path.recovery.probe import Detour, Probe
 from comstat.path.states import AtCorner, Face, Obstacle, Obstructed, State, Stepping
 from comstat.path.status import Ending, Status
 from comstat.path.stepping.frame import Frame
@@ -55,13 +55,15 @@ class Tracer:
         """A probe's own tracer ends at its first obstacle."""
         self.system, self.interval, self.observer = system, interval, observer
         self.stepper: Stepper = stepper or TaylorStepper(system, interval)
-        self.max_steps = max_steps or 20_000 + 20 * system.unknowns
+        self.max_steps = MOST_STEPS_BACK if is_probe else max_steps or 20_000 + 20 * system.unknowns
         self.path = Path(system, interval, first, self.stepper.accuracy)
         self.recorder = Recorder(self.path, name_not_unique)
         self._name_not_unique, self._is_probe = name_not_unique, is_probe
         self._tie = max(TOLERANCE.tie, 10 * self.stepper.accuracy)
         self._loops, self._heading, self._detours = Loops(first), interval.heading, 0
         self._face: Face | None = None
+        self._exit: Frame
+        """The Frame by which the present leg began."""
         is_thorough = self.stepper.finds_branches and not is_probe
         self._branches = BranchWatch(self.path, self._tie, is_thorough)
 
@@ -75,7 +77,7 @@ class Tracer:
 
     def from_reversed(self, back: Path) -> Path:
         """Begin with a path that was traced to the first point, and go on from its start."""
-        return self._run(lambda: self._cross(Detour(0, None, back), self.path.first))
+        return self._run(lambda: self._cross(Detour(0, None, back, self._heading), self.path.first))
 
     @np.errstate(all="ignore")
     def _run(self, start: Callable[[], State]) -> Path:
@@ -133,7 +135,7 @@ class Tracer:
         heading = path.heading_on(piece)
         self._heading = heading or self._heading
         is_back_at_once = ending and ending.status == Status.RETURNED and not len(piece.turns)
-        if self._face and not self._face.pieces and is_back_at_once:
+        if self._face and self._face.is_at_start and is_back_at_once:
             return self._obstructed(Obstacle.TURNS_BACK)
         self._face = self._face if vertical else None
         if self._loops.close_on(piece, frame, stretch, corner):
@@ -204,16 +206,11 @@ class Tracer:
         if self._is_probe:
             return Ending(Status.SINGULAR, state.obstacle.value)
         path, face = self.path, self._face
-        if face and not face.pieces and (other := self._leave_the_start_again(face, state)):
+        if face and face.is_at_start and (other := self._leave_the_start_again(face, state)):
             return other
-        origins = [(state, len(path.pieces))] * (not face or state.obstacle in HIDDEN)
-        if face:  # the pivots may have taken a wrong way across it, so go back to its start
-            corner = face.corner
-            start = Obstructed(Obstacle.NO_EXIT, corner.point, corner.basis, None, corner)
-            origins.insert(state.obstacle == Obstacle.UNSETTLED, (start, face.pieces))
-        for origin, pieces in origins if self.stepper.passes_singular_points else ():
+        for origin, pieces in self._places_to_probe(state):
             probe = Probe(path, origin, self._heading, self._trace_back)
-            if detour := probe.search(self._detours > 1):
+            if detour := probe.search(is_repeated=self._detours > 1):
                 self._detours += 1
                 path.starts_at_crossing |= probe.is_at_crossing()
                 self.recorder.go_back_to(min(pieces, detour.kept))
@@ -226,12 +223,26 @@ class Tracer:
             return self._leave(state.junction, state.way_back)
         return diagnosis.at_obstacle(path, state, self.stepper)
 
+    def _places_to_probe(self, state: Obstructed) -> Iterator[tuple[Obstructed, int]]:
+        """Each with the number of pieces that lead up to it."""
+        if not self.stepper.passes_singular_points:
+            return
+        face = self._face
+        if face is None or state.obstacle == Obstacle.UNSETTLED:
+            yield state, len(self.path.pieces)
+        if face:  # the pivots may have taken a wrong way across it, so go back to its start
+            corner = face.corner
+            yield (
+                Obstructed(Obstacle.NO_EXIT, corner.point, corner.basis, None, corner),
+                face.pieces,
+            )
+
     def _leave_the_start_again(self, face: Face, state: Obstructed) -> State | None:
         """No way leads in to a first point, so each way across its face is as good as another.
 
         Which is tried first depends on the order of declarations. The verdict must not.
         """
-        frame = None if state.obstacle in HIDDEN else face.corner.other_way_across()
+        frame = None if state.is_hidden else face.corner.other_way_across()
         if frame is None:
             return None
         if state.obstacle != Obstacle.TURNS_BACK and not face.dead_end:
@@ -243,8 +254,10 @@ class Tracer:
 
     def _trace_back(self, landing: Point, basis: Basis, alpha: float) -> Path:
         interval = Interval(float(landing.z[-1]), alpha, self.interval.least_scale)
-        options = None, None, MOST_STEPS_BACK, self._name_not_unique, True
-        back = Tracer(self.system, interval, landing, *options).from_solution(basis)
+        tracer = Tracer(
+            self.system, interval, landing, name_not_unique=self._name_not_unique, is_probe=True
+        )
+        back = tracer.from_solution(basis)
         if back.status == Status.INTERRUPTED:
             raise KeyboardInterrupt
         return back
@@ -252,9 +265,9 @@ class Tracer:
     def _cross(self, detour: Detour, origin: Point) -> State:
         """Add the probe's path, reversed, and go on from the solution at which it began."""
         back, self._face, self._loops = detour.back, None, Loops(self.path.first)
-        if ending := self.recorder.add_detour(detour.bridge, back, origin):
+        if ending := self.recorder.add_detour(detour.bridge, back, origin, detour.heading):
             return ending
-        self._heading = -back.interval.heading
+        self._heading = detour.heading
         point = replace(back.first, peak=np.maximum(back.first.peak, self.path.first.peak))
         point.peak[-1] = self.interval.least_scale
         return self._starting_at(point, back.basis(back.pieces[0].leg))

@@ -90,7 +90,9 @@ class Recorder:
             piece.leg = next(same, piece.leg)
         self.path.pieces.append(piece)
 
-    def add_detour(self, bridge: Bridge | None, back: Path, origin: Point) -> Ending | None:
+    def add_detour(
+        self, bridge: Bridge | None, back: Path, origin: Point, heading: float
+    ) -> Ending | None:
         """Add a bridge and then a path in reverse. They end the path if they leave its interval."""
         path, inputs, count = self.path, self.system.inputs, len(self.path.pieces)
         is_joined = bridge is not None
@@ -107,8 +109,7 @@ class Recorder:
                 scale = back.first.scale if piece.scale is None else piece.scale
                 shape = {"alpha": alpha, "driver_line": line, "coefficients": flipped}
                 path.pieces.append(replace(piece, end=1.0, turns=np.zeros(0), scale=scale, **shape))
-        self._basis, heading = None, -back.interval.heading
-        is_onward = heading == path.interval.heading
+        self._basis, is_onward = None, heading == path.interval.heading
         limit = path.interval.end if is_onward else path.interval.start
         for index, piece in enumerate(path.pieces[count:], count):
             beyond = (value_at(piece.alpha, 1.0) - limit) * heading / path.resolution(limit)

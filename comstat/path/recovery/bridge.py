@@ -1,7 +1,7 @@
 """Closing the gap between two paths that have come to one obstacle from either side.
 
-A gap is closed only if the equations hold all across it, or if it is the zero of a root, across
-which floats cannot follow the path. Anything else may be a jump to another branch.
+A gap is closed only if it is rounding error, if the equations hold all across it, or if it is what
+is left of the way to the zero of a root, where floats cannot follow. Anything else may be a jump.
 """
 
 from typing import NamedTuple
@@ -12,16 +12,16 @@ from comstat.path.curve.path import Path
 from comstat.path.curve.pieces import Bridge, Place
 from comstat.path.polynomials import powers, shifted
 from comstat.path.recovery import rounding
-from comstat.path.recovery.order import vanishing_powers
+from comstat.path.recovery.order import orders, vanishing_powers
 from comstat.system.basis import Basis
 from comstat.system.residual import residual_at
 from comstat.system.scaling import largest
 from comstat.system.system import Point
 from comstat.system.tolerances import TOLERANCE
-from comstat.tape.arrays import Floats
+from comstat.tape.arrays import EPSILON, Floats
 
 NARROW = 2e-3
-"""A move that one rounding unit of the parameter can cause beside a root."""
+"""The widest gap that is bridged where no variable meets a bound."""
 FIRM = 10 * TOLERANCE.settled
 """The rounding error up to which a series may be carried on beyond its step."""
 DEGREE = 10
@@ -56,7 +56,7 @@ def bridge(near: Bank, far: Bank) -> tuple[Bridge, Bank, Bank] | None:
     is_exact = more_roots > 0 if more_roots else near.is_corner
     bases = [far.basis, near.basis] if is_exact else [near.basis, far.basis]
     is_near = largest(move, np.maximum(start.scale, far.point.scale), count) <= TOLERANCE.near
-    if is_near or _is_across_a_root(near, far, more_roots):
+    if is_near or _is_across_a_root(near, far):
         return Bridge(chord, bases[0], far.point, is_chord=True), near, far
     if abs(move[-1]) <= near.path.resolution(start.z[-1]):
         chord[-1, 1] = 0
@@ -102,30 +102,29 @@ def _extended(bank: Bank, target: Floats) -> tuple[Floats, Bank] | None:
     return curve, bank._replace(point=path.linearise(curve[:, 0].copy(), index), pieces=index)
 
 
-def _is_across_a_root(near: Bank, far: Bank, more_roots: int) -> bool:
-    """Whether the parameter all but agrees, and a vanishing root accounts for the rest.
+def _is_across_a_root(near: Bank, far: Bank) -> bool:
+    """Whether the parameter all but agrees, and each variable's order accounts for its gap.
 
-    With u = 1/(c + x^0.01), u is far from its limit when x is 1e-300. So a variable may differ by
-    much, if it is still moving, and the other path ends in a solution exactly on the root's zero.
+    With u = 1/(c + x^0.01), u is far from its limit when x is 1e-300, and seems to have none. Such
+    a variable may go any distance, if the other path ends in a solution exactly on the root's zero.
     """
-    path, sizes = near.path, np.maximum(full_sizes(near.point), full_sizes(far.point))
-    gaps = np.abs(far.point.z - near.point.z) / sizes
-    if gaps[-1] > TOLERANCE.near:
+    system, gaps = near.path.system, np.abs(far.point.z - near.point.z)
+    scale = np.maximum(near.point.scale, far.point.scale)[: system.inputs]
+    if gaps[-1] > TOLERANCE.near * scale[-1] or not len(vanishing_powers(near.path, near.point)):
         return False
-    for bank in (near, far):
-        exponents = vanishing_powers(path, bank.point)
-        if not ((exponents < 1) | (exponents % 1 != 0)).any():
-            return False
-    if gaps.max() <= NARROW:
-        return True
-    resting, moving = (near, far) if more_roots > 0 else (far, near)
-    if not (more_roots and moving.pieces):
-        return False
-    step = np.abs(moving.point.z - moving.path.z_at(Place(moving.pieces - 1, 0.0))) / sizes
-    is_moving = (
-        step[-1] <= TOLERANCE.slight and (gaps <= np.maximum(NARROW, step / TOLERANCE.near)).all()
-    )
-    return bool(is_moving and np.isfinite(resting.point.rows[resting.basis.active]).all())
+    allowed = TOLERANCE.near * scale[:-1]
+    for moving, other in ((near, far), (far, near)):
+        if not moving.pieces:
+            continue
+        place = Place(moving.pieces - 1, moving.path.pieces[moving.pieces - 1].end)
+        order, distance, slope = orders(moving.path, place)
+        distance = np.where(np.abs(distance) <= TOLERANCE.near * scale[-1], np.abs(distance), 0.0)
+        is_on_zero = system.roots_of_zero(other.point) > system.roots_of_zero(moving.point)
+        is_on_zero &= bool(np.isfinite(other.point.rows[other.basis.active]).all())
+        order = np.clip(np.nan_to_num(order, nan=1.0), TOLERANCE.near if is_on_zero else 0.1, 1.0)
+        left = np.abs(slope) * np.maximum(distance, gaps[-1] + EPSILON * scale[-1]) / order
+        allowed = allowed + 10 * np.nan_to_num(left, posinf=0.0)
+    return bool((gaps[:-1] <= allowed).all())
 
 
 def _meets_a_bound(near: Bank, far: Bank) -> bool:

@@ -10,7 +10,7 @@ from comstat.path.curve.pieces import Piece
 from comstat.path.polynomials import crossing
 from comstat.path.recovery import rounding
 from comstat.path.recovery.bridge import full_sizes
-from comstat.path.recovery.order import pole
+from comstat.path.recovery.order import OVERFLOW, pole
 from comstat.path.states import Obstacle, Obstructed
 from comstat.path.status import Ending, Status
 from comstat.path.stepping.guards import NO_ROW
@@ -81,6 +81,7 @@ def _at_pole(path: Path, point: Point, culprit: int) -> Ending:
     name, parameter = system.problem.variables.names[culprit], system.parameter_name
     when = f"at {parameter} =" if vertical else f"as {parameter} approaches"
     verb = "grows" if point.z[culprit] > 0 else "falls"
+    when = "or overflows " * bool(abs(point.z[culprit]) > OVERFLOW) + when
     return Ending(Status.DIVERGED, f"{name} {verb} without limit {when} {limit:.8g}.")
 
 

@@ -7,6 +7,7 @@ the path is well determined until it is very near, which it is not on the way ou
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import chain, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -29,13 +30,15 @@ from comstat.system.system import Point, System
 from comstat.system.tolerances import TOLERANCE
 from comstat.tape.arrays import Floats
 
-NEAR_FIRST = (1e-4, 1e-2, 1e-6, 0.3)
-"""How far beyond to solve, as shares of the parameter's scale."""
-FAR_FIRST = (0.9, 0.3, 0.05, 5e-3)
+NEAR = (1e-4, 1e-2, 1e-6, 0.3)
+"""How far beyond to solve, in the order of trying, as shares of the parameter's scale."""
+BOLD = (0.05, 5e-3, *NEAR)
+"""After earlier probes, or a path could creep along the edge of a face from one to the next."""
+FAR = (0.9, 0.3, 0.05, 5e-3)
 """For flat ties, close to which every split among the tied variables passes for a solution."""
+BEHIND = (1e-4, 1e-2, 1e-7)
+"""How far to go on a way that folds."""
 NEWTON_STEPS = 30
-HIDDEN = (Obstacle.UNSETTLED, Obstacle.STALLED)
-"""Obstacles beside which rounding may hide the path."""
 
 Landing = tuple[Floats, Basis]
 Solver = Callable[[System, Floats], Attempt]
@@ -48,6 +51,8 @@ class Detour(NamedTuple):
     """How many pieces of the obstructed path lead up to the bridge."""
     bridge: Bridge | None
     back: Path
+    heading: float
+    """Which way the parameter goes from the obstacle."""
 
 
 class Probe:
@@ -63,56 +68,58 @@ class Probe:
         self.powers = order.vanishing_powers(path, self.point)
         self.alpha, interval = self.point.z[-1], path.interval
         self._end = interval.end if heading == interval.heading else interval.start
-        self._clear = np.inf
+        self._reach = np.inf
         """How far ahead another obstacle was met. It is no use to solve beyond that."""
 
     def search(self, is_repeated: bool) -> Detour | None:
-        """After earlier probes it looks far ahead first, or a path could creep along an edge."""
-        corner, doubtful = self.state.junction, []
-        for z, basis in () if self._is_hopeless() else self._landings(is_repeated):
+        """A way forward if there is one; else one that folds at a root."""
+        if self._is_hopeless():
+            return None
+        doubtful = []
+        for z, basis in self._ahead(is_repeated):
             landing = first_of_path(self.system, z, self.path.interval)
             # The end of the interval may be the singular point itself, with no path to trace.
-            if z[-1] == self._end and (found := self._join(landing, basis, z[-1])):
+            if z[-1] == self._end and (found := self._join(landing, basis, is_traced=False)):
                 return found
-            if not self._is_clear(landing, basis):
-                # In another regime, variables may truly be not unique. In this one they are hidden.
-                doubtful += [(landing, basis)] * (basis.key != self.state.basis.key or bool(corner))
-            elif found := self._join(landing, basis, self.alpha):
-                return found
-        return next(filter(None, (self._join(*landing, self.alpha) for landing in doubtful)), None)
+            if self._is_well_determined(landing, basis):
+                if found := self._join(landing, basis):
+                    return found
+            elif self.state.junction or basis.key != self.state.basis.key:
+                doubtful.append((landing, basis))  # in another regime it may truly be not unique
+        self._reach = np.inf
+        behind = ((first_of_path(self.system, z, self.path.interval), b) for z, b in self._behind())
+        return next(filter(None, starmap(self._join, chain(doubtful, behind))), None)
 
-    def _join(self, landing: Point, basis: Basis, alpha: float) -> Detour | None:
-        """Trace back towards a value of the parameter, and bridge what is left."""
+    def _join(self, landing: Point, basis: Basis, is_traced: bool = True) -> Detour | None:
+        """Trace back from a solution to the obstacle, and bridge what is left."""
         path, here, corner = self.path, self.point, self.state.junction
+        back = self.trace_back(landing, basis, float(self.alpha if is_traced else landing.z[-1]))
         near = Bank(here, (corner or self.state).basis, path, len(path.pieces), corner is not None)
-        back = self.trace_back(landing, basis, float(alpha))
-        far = _nearest_bank(back, here)
+        far, heading = _nearest_bank(back, here), float(np.sign(landing.z[-1] - self.alpha))
         # At the zero of a power even the shortest chord tells readers that there is no series.
-        has_no_series = self.state.obstacle in HIDDEN and len(self.powers)
+        has_no_series = self.state.is_hidden and len(self.powers)
         if distance(here, far.point.z) <= TOLERANCE.tie and not has_no_series:
-            return Detour(near.pieces, None, back)
+            return Detour(near.pieces, None, back, heading)
         if found := bridge(near, far):
             span, first, last = found
             del back.pieces[last.pieces :]
-            return Detour(first.pieces, span, back)
-        if alpha == self.alpha and back.status != Status.COMPLETED:
-            self._clear = min(self._clear, abs(far.point.z[-1] - alpha) * (1 + TOLERANCE.near))
+            return Detour(first.pieces, span, back, heading)
+        if back.status != Status.COMPLETED:
+            self._reach = min(self._reach, abs(far.point.z[-1] - self.alpha) * (1 + TOLERANCE.near))
         return None
 
     def is_at_crossing(self) -> bool:
         """Whether the obstacle is a smooth first point, which each path leaves its own way."""
         corner = self.state.junction
-        is_smooth = corner and not (self.path.pieces or corner.tied() or len(self.powers))
-        return bool(is_smooth)
+        return bool(corner and not (self.path.pieces or corner.tied() or len(self.powers)))
 
-    def _is_clear(self, landing: Point, basis: Basis) -> bool:
-        """Whether the equations decide a solution well. Beside another flat tie they do not."""
-        if self.state.obstacle not in HIDDEN:
+    def _is_well_determined(self, landing: Point, basis: Basis) -> bool:
+        """Beside another flat tie, or nearer to autarky, a solution is no better than this one."""
+        if not self.state.is_hidden:
             return True
         borders, before = [self.system.parameter_row], (self.state.junction or self.state).basis
-        noise = rounding.at_solution(landing, basis, borders)
         is_lacking = basis.rank(landing, borders) < before.rank(self.point, borders)
-        return noise <= TOLERANCE.near and not is_lacking
+        return rounding.at_solution(landing, basis, borders) <= TOLERANCE.near and not is_lacking
 
     def _is_hopeless(self) -> bool:
         """A curve that closes or escapes has no beyond, unless a steep corner is at hand."""
@@ -121,21 +128,18 @@ class Probe:
         is_final = self.state.obstacle in (Obstacle.RUNS_OFF, Obstacle.LOOPS)
         return is_final or order.pole(self.path, self.point) is not None
 
-    def _landings(self, is_repeated: bool) -> Iterator[Landing]:
-        """Solutions ahead, one of them at the end of the interval; then those of a fold."""
-        is_flat = self.state.obstacle in HIDDEN and (len(self.powers) or len(self.system.bounded))
-        shares = FAR_FIRST if is_flat else FAR_FIRST[2:] * is_repeated + NEAR_FIRST
-        moves = [share * self.point.scale[self.system.unknowns] for share in shares]
-        targets = [self.alpha + self.heading * move for move in moves]
-        if 0 < (self._end - self.alpha) * self.heading < max(moves):
-            beyond = sum((target - self._end) * self.heading > 0 for target in targets)
-            targets.insert(beyond if is_flat else len(targets), self._end)
-        for target in targets:
-            is_in_reach = abs(target - self.alpha) < self._clear
+    def _ahead(self, is_repeated: bool) -> Iterator[Landing]:
+        is_flat = self.state.is_hidden and (len(self.powers) or len(self.system.bounded))
+        shares, scale = FAR if is_flat else BOLD if is_repeated else NEAR, self.point.scale
+        moves = [share * scale[self.system.unknowns] for share in shares]
+        to_end = (self._end - self.alpha) * self.heading
+        if 0 < to_end < max(moves):
+            moves = sorted([*moves, to_end], reverse=True) if is_flat else [*moves, to_end]
+        for move in moves:
+            move = move if move < self._reach else self._reach / 2
             yield from self._solutions_at(
-                target if is_in_reach else self.alpha + self.heading * self._clear / 2
+                self._end if move == to_end else self.alpha + self.heading * move
             )
-        yield from self._along_the_tangent()
 
     def _solutions_at(self, alpha: float) -> Iterator[Landing]:
         system, sizes, move = self.system, full_sizes(self.point), abs(alpha - self.alpha)
@@ -144,7 +148,7 @@ class Probe:
         # Far enough out along a ray, rounding hides that the parameter has moved at all.
         farthest = max(move / sizes[-1] / (100 * TOLERANCE.settled), 10)
         for solver, x in self._tries(alpha) if (system.lower <= system.upper).all() else ():
-            if not self.path.resolution(alpha) < move < self._clear:
+            if not self.path.resolution(alpha) < move < self._reach:
                 return
             found = solver(system, np.append(np.clip(x, system.lower, system.upper), alpha))
             if found.basis and largest(found.point.z, sizes, len(x)) <= farthest:
@@ -176,25 +180,31 @@ class Probe:
             return None
         return np.asarray(found.z[:-1] - margin * held * (held * found.rows[: len(x)] > 0))
 
-    def _along_the_tangent(self) -> Iterator[Landing]:
-        """Where the parameter turns back at a cusp, the fastest variable still goes on."""
-        system, point = self.system, self.point
-        basis, tangent = self.state.basis, self.state.tangent
-        if tangent is None or self.state.obstacle not in HIDDEN:
+    def _behind(self) -> Iterator[Landing]:
+        """Where the parameter turns back: on the bound that was met, or on past a cusp."""
+        system, point, basis = self.system, self.point, self.state.basis
+        if self.state.tangent is None or not self.state.is_hidden:
             return
-        sizes = full_sizes(point)
+        sizes, way = full_sizes(point), self.state.tangent[: system.inputs]
         if not self.state.junction and self.path.pieces:  # at a cusp, the tangent may have flipped
-            tangent = point.z - self.path.z_at(self.path.last._replace(s=0.0))
-        direction = tangent[: system.inputs] / sizes
-        driver = int(np.abs(direction[:-1]).argmax())
-        border = np.array([system.first_coordinate + driver])
-        for share in NEAR_FIRST[:2] if direction[driver] else ():
+            way = point.z - self.path.z_at(Place(max(len(self.path.pieces) - 3, 0), 0.0))
+        driver = int(np.abs(way / sizes)[:-1].argmax())
+        arrival, border = (
+            (self.state.junction or self.state).basis,
+            system.first_coordinate + driver,
+        )
+        for share in BEHIND:
+            if len(self.powers):
+                behind = self._solutions_at(self.alpha - self.heading * share * sizes[-1])
+                yield from (found for found in behind if found[1].key != arrival.key)
             guess = point.z.copy()
-            guess[driver] += share * sizes[driver] * np.sign(direction[driver])
+            guess[driver] += share * sizes[driver] * np.sign(way[driver])
             start = system.linearise(guess, point, basis.sides)
-            found = settle(system, start, basis, border, guess[[driver]], NEWTON_STEPS, 0.0)
-            setback = (point.z[-1] - found.z[-1]) * self.heading if found else 0.0
-            is_back = setback > self.path.resolution(point.z[-1])
+            found = settle(
+                system, start, basis, np.array([border]), guess[[driver]], NEWTON_STEPS, 0.0
+            )
+            setback = (self.alpha - found.z[-1]) * self.heading if found else 0.0
+            is_back = setback > self.path.resolution(self.alpha)
             if found and is_back and residual_at(found, basis) <= TOLERANCE.settled:
                 yield found.z, basis
 
