@@ -111,7 +111,4 @@ def agrees(path: Path, back: Path) -> bool:
     """Whether the path passes through the point that `back` comes from."""
     z, leg = back.first.z, back.pieces[0].leg
     is_free = np.append(leg.not_unique.get()[: len(z) - 1], False) if leg.not_unique else False
-    return any(
-        ((np.abs(path.z_at(place) - z) <= TOLERANCE.uncertain * back.first.peak) | is_free).all()
-        for place, _ in path.passages(z[-1:])
-    )
+    return path.passes_through(z, is_free)

@@ -16,7 +16,7 @@ from comstat.system.basis import Basis
 from comstat.system.scaling import weigh
 from comstat.system.system import Point, System
 from comstat.system.tolerances import TOLERANCE
-from comstat.tape.arrays import Floats, Ints
+from comstat.tape.arrays import Flags, Floats, Ints
 from comstat.tape.kernel import inner, kernel, lean
 from comstat.tape.recurrences import workspace
 
@@ -146,6 +146,11 @@ class Path:
         """Each place, the path's end aside, at which the parameter has one of the values."""
         piece, s, which = (part.tolist() for part in self.passage_table(values))
         return zip(map(Place, piece, s), which, strict=True)
+
+    def passes_through(self, z: Floats, ignored: Flags | bool = False) -> bool:
+        near = TOLERANCE.uncertain * self.first.peak
+        places = (place for place, _ in self.passages(z[-1:]))
+        return any(((np.abs(self.z_at(place) - z) <= near) | ignored).all() for place in places)
 
     def passage_table(self, values: Floats) -> tuple[Ints, Floats, Ints]:
         """The same as arrays: the piece, s, and the position of the value."""

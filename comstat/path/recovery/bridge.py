@@ -13,6 +13,7 @@ from comstat.path.curve.pieces import Bridge, Place
 from comstat.path.polynomials import powers, shifted
 from comstat.path.recovery import rounding
 from comstat.path.recovery.order import orders, vanishing_powers
+from comstat.solve.correct import distance
 from comstat.system.basis import Basis
 from comstat.system.residual import residual_at
 from comstat.system.scaling import largest
@@ -117,12 +118,12 @@ def _is_across_a_root(near: Bank, far: Bank) -> bool:
         if not moving.pieces:
             continue
         place = Place(moving.pieces - 1, moving.path.pieces[moving.pieces - 1].end)
-        order, distance, slope = orders(moving.path, place)
-        distance = np.where(np.abs(distance) <= TOLERANCE.near * scale[-1], np.abs(distance), 0.0)
+        order, ahead, slope = orders(moving.path, place)
+        ahead = np.where(np.abs(ahead) <= TOLERANCE.near * scale[-1], np.abs(ahead), 0.0)
         is_on_zero = system.roots_of_zero(other.point) > system.roots_of_zero(moving.point)
         is_on_zero &= bool(np.isfinite(other.point.rows[other.basis.active]).all())
         order = np.clip(np.nan_to_num(order, nan=1.0), TOLERANCE.near if is_on_zero else 0.1, 1.0)
-        left = np.abs(slope) * np.maximum(distance, gaps[-1] + EPSILON * scale[-1]) / order
+        left = np.abs(slope) * np.maximum(ahead, gaps[-1] + EPSILON * scale[-1]) / order
         allowed = allowed + 10 * np.nan_to_num(left, posinf=0.0)
     return bool((gaps[:-1] <= allowed).all())
 
@@ -149,7 +150,9 @@ def _is_too_flat(near: Bank, far: Bank, basis: Basis) -> bool:
 def _holds(near: Bank, curve: Floats, basis: Basis) -> bool:
     system, start, scale = basis.system, near.point, near.path.interval.least_scale
     for z in powers(CHECKED_AT, curve.shape[1]) @ curve.T:
-        point = system.linearise(basis.snapped(z, start.scale), start, basis.sides)
+        point = system.linearise(basis.snapped(z.copy(), start.scale), start, basis.sides)
+        if distance(start, start.z + z - point.z) > TOLERANCE.near:
+            return False  # the basis holds a variable on a bound that the curve is not on
         if not residual_at(point, basis, scale) <= 10 * TOLERANCE.tie:
             return False
     return True

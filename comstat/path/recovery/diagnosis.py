@@ -40,9 +40,15 @@ def at_corner(corner: Junction) -> Ending | None:
     """Why a corner has no exit, if that is certain."""
     if corner.jumped:
         return _at_jump(corner.system, corner.jumped)
-    if corner.domain_row != NO_ROW and corner.is_enumerable():
-        return _at_bound(corner.system, corner.domain_row)
-    return None
+    if corner.domain_row == NO_ROW or not corner.is_enumerable():
+        return None
+    # A tail that has faded by many powers of ten may cross its bound by rounding alone.
+    variable, point = (
+        corner.system.bounded[corner.domain_row - corner.system.unknowns],
+        corner.point,
+    )
+    is_tail = point.scale[variable] < TOLERANCE.tie * point.peak[variable]
+    return None if is_tail else _at_bound(corner.system, corner.domain_row)
 
 
 def at_obstacle(path: Path, state: Obstructed, stepper: Stepper) -> Ending:

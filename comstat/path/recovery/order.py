@@ -80,7 +80,8 @@ def is_asymptote(path: Path) -> bool:
     if piece.driver == path.system.unknowns or piece.crosses_removable:
         return False
     # At the very end rounding error may hide the order, so look just before it too.
-    places = [path.last, *(Place(i, 0.0) for i in range(len(path.pieces))[-3:])]
+    latest = [i for i in range(len(path.pieces))[-3:] if path.pieces[i].leg is piece.leg]
+    places = [path.last, *(Place(i, 0.0) for i in latest)]
     return any(escaping(path, at, end, 10 * path.resolution(end)) is not None for at in places)
 
 

@@ -70,6 +70,8 @@ class Probe:
         self._end = interval.end if heading == interval.heading else interval.start
         self._reach = np.inf
         """How far ahead another obstacle was met. It is no use to solve beyond that."""
+        self._elsewhere: list[Path] = []
+        """Paths that passed the obstacle by. It is no use to trace them again."""
 
     def search(self, is_repeated: bool) -> Detour | None:
         """A way forward if there is one; else one that folds at a root."""
@@ -104,7 +106,9 @@ class Probe:
             span, first, last = found
             del back.pieces[last.pieces :]
             return Detour(first.pieces, span, back, heading)
-        if back.status != Status.COMPLETED:
+        if back.status == Status.COMPLETED and is_traced:
+            self._elsewhere.append(back)
+        elif is_traced:
             self._reach = min(self._reach, abs(far.point.z[-1] - self.alpha) * (1 + TOLERANCE.near))
         return None
 
@@ -151,6 +155,8 @@ class Probe:
             if not self.path.resolution(alpha) < move < self._reach:
                 return
             found = solver(system, np.append(np.clip(x, system.lower, system.upper), alpha))
+            if found.basis and any(back.passes_through(found.point.z) for back in self._elsewhere):
+                return
             if found.basis and largest(found.point.z, sizes, len(x)) <= farthest:
                 yield found.point.z, Basis(self.system, found.basis.held, found.basis.sides)
 
