@@ -170,8 +170,12 @@ def test_a_hard_member_of_a_family(family, seed):
 
 @pytest.mark.parametrize(
     "jumping",
-    [lambda a: (a - 0.3) / cs.sqrt((a - 0.3) ** 2), lambda a: cs.atan(1 / (a - 0.3))],
-    ids=["sign", "arctangent"],
+    [
+        lambda a: (a - 0.3) / cs.sqrt((a - 0.3) ** 2),
+        lambda a: 1e-3 * (a - 0.3) / cs.sqrt((a - 0.3) ** 2) - 1,
+        lambda a: cs.atan(1 / (a - 0.3)),
+    ],
+    ids=["sign", "slight", "arctangent"],
 )
 def test_no_bridge_spans_a_jump(jumping):
     path = small(lambda a, x: [x - jumping(a)], [-1]).trace("a", to=1)
@@ -185,6 +189,57 @@ def test_a_steep_corner_can_be_a_fold():
     assert path.status == "returned"
     assert sorted(event.kind for event in path.events) == ["corner", "fold"]
     assert path.all_at(0.5)[-1]["x"] == pytest.approx(0.5 ** (1 / 0.7))
+
+
+@pytest.mark.parametrize("ends", [(0, 2), (0, 100), (2, 0)])
+@pytest.mark.parametrize("k", [0.03, 0.3])
+def test_a_loop_that_begins_at_a_steep_corner_is_not_skipped(k, ends):
+    model = small(lambda a, x: [1 - k * x**0.5 + x - a], [0], {"x": POSITIVE}, a=ends[0])
+    path = model.trace("a", to=ends[1])
+    folds = sorted(event.at for event in path.events if event.kind == "fold")
+    assert (path.status, folds) == ("completed", pytest.approx([1 - k * k / 4, 1]))
+
+
+@pytest.mark.parametrize("power", [0.5, 0.8, 1.5])
+def test_a_path_folds_where_it_comes_down_to_a_steep_corner(power):
+    path = small(lambda a, x: [1 - a - x**power], [1], {"x": (0, 1)}, a=2).trace("a", to=-1)
+    assert path.status == "completed"
+    assert [p["x"] for p in path.all_at(0.5)] == pytest.approx([1, 0.5 ** (1 / power), 0])
+
+
+def test_a_map_of_such_a_loop_counts_its_solutions():
+    model = cs.Model()
+    a, k, x = model.parameter("a", 0), model.parameter("k", 0.5), model.variable("x", 0, 0)
+    model.equation("e", 1 - k * x**0.5 + x >= a, complements=x)
+    region = model.map(("a", 0, 2), ("k", 0.2, 1), lines=3).at(0.99, 0.8)
+    assert (region.solutions, region.share) == (3, pytest.approx((1 - 0.2**3) / 19.2, abs=1e-4))
+
+
+@pytest.mark.parametrize("start", [2, 31])
+def test_a_fixed_cost_that_ends_at_a_steep_corner_is_a_jump(start):
+    def equations(a, q, cost):
+        return [1 + q**0.5 - a, cost - q - cs.where(q > 0, 1, 0)]
+
+    path = small(equations, [1, 1], {"q": POSITIVE}, a=start).trace("a", to=0)
+    assert path.status in ("domain", "singular")
+    assert path.table()["a"][-1] == pytest.approx(1)
+
+
+def test_a_path_that_ends_on_a_steep_corner_is_complete():
+    def equations(a, x, y):
+        return [1 + x**0.5 + x + y - a, 2 + y**0.5 + x + y - a]
+
+    path = completed(small(equations, [0, 0], {"x": POSITIVE, "y": POSITIVE}).trace("a", to=3))
+    assert [path.at(3)[name] for name in "xy"] == pytest.approx([1, 0])
+
+
+def test_a_pole_of_an_earlier_regime_is_no_asymptote():
+    def equations(a, x, y, price):
+        return [price - 1 / (1 + x), price - 1 / (1 + y), a - x - y]
+
+    bounds = {"x": (0, 1), "y": (0, 3), "price": POSITIVE}
+    path = completed(small(equations, [1, 3, 0], bounds, a=30).trace("a", to=0))
+    assert path.at(0)["price"] == pytest.approx(1)
 
 
 def test_the_log_has_each_change_of_state(tmp_path):

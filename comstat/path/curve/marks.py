@@ -111,6 +111,8 @@ def _folds(path: Path) -> Iterator[Mark]:
     heading, farthest, place = 0.0, path.arcs[0].start, Place(0, 0.0)
     for arc in path.arcs:
         piece = path.pieces[arc.piece]
+        if piece.is_chord and arc.piece and piece.leg is not path.pieces[arc.piece - 1].leg:
+            continue  # it belongs to the corner before it, and so does a fold there
         gain = (arc.end - farthest) * heading
         error = max(near.error for near in path.pieces[max(place.piece - 1, 0) : place.piece + 1])
         noise = max(TOLERANCE.accuracy * (abs(farthest) + path.interval.least_scale), 3 * error)
