@@ -3,11 +3,11 @@
 import json
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, TextIO
 
-from comstat.errors import ModelError
+from comstat.errors import ModelError, warn
 from comstat.path.curve.path import Path
 from comstat.path.states import AtCorner, Obstructed, State, Stepping
 from comstat.path.stepping.guards import NO_ROW
@@ -27,10 +27,11 @@ def logged_to(name: str | os.PathLike[str] | None) -> Iterator[None]:
         raise ModelError(f"The log cannot be written to {name}: {error.strerror}.") from None
     token = _file.set(file)
     try:
-        with file:
-            yield
+        yield
     finally:
         _file.reset(token)
+        with suppress(OSError):
+            file.close()
 
 
 def note(path: Path, before: State | None, state: State, is_probe: bool) -> None:
@@ -39,7 +40,11 @@ def note(path: Path, before: State | None, state: State, is_probe: bool) -> None
         return
     at = path.parameter_at(path.last) if path.pieces else path.first.z[-1]
     line = {"parameter": path.system.parameter_name, "at": float(at), "steps": len(path.pieces)}
-    print(json.dumps(line | {"probe": is_probe} | _described(path, state)), file=file)
+    try:
+        print(json.dumps(line | {"probe": is_probe} | _described(path, state)), file=file)
+    except OSError as error:  # a full disk must not cost the path
+        _file.set(None)
+        warn(f"The log stops early: {error.strerror}.")
 
 
 def _described(path: Path, state: State) -> dict[str, Any]:

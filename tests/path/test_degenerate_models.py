@@ -1,5 +1,7 @@
 """Ordinary models with prices that are 0, tails that decay, and corners that are steep or tied."""
 
+import errno
+import io
 import json
 
 import numpy as np
@@ -9,6 +11,7 @@ from scipy.optimize import brentq
 
 import comstat as cs
 from comstat.commands import cli
+from comstat.path import log
 from tests.families import problem
 from tests.families.harness import RIGHT
 from tests.small_models import POSITIVE, small
@@ -262,3 +265,13 @@ def test_the_log_shows_the_probe(tmp_path):
 def test_a_log_that_cannot_be_written_is_refused_by_name(tmp_path):
     with pytest.raises(cs.ModelError, match=r"log cannot be written to .*missing"):
         cs.load("growth").trace("rho", to=0.5, log=tmp_path / "missing" / "log")
+
+
+def test_a_full_disk_ends_the_log_and_not_the_path(monkeypatch):
+    class Full(io.StringIO):
+        def write(self, text):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(log, "open", lambda *_, **__: Full(), raising=False)
+    with pytest.warns(cs.ModelWarning, match="log stops early: No space"):
+        assert cs.load("growth").trace("rho", to=0.5, log="log").status == "completed"
