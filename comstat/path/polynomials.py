@@ -31,7 +31,7 @@ def without_remnants(z: Floats, start: Floats) -> Floats:
     """Rows of values of polynomials, with 0 for those that are rounding errors of their start."""
     for row in range(len(z)):
         for i in range(len(start) - 1):
-            if abs(z[row, i]) <= TOLERANCE.truncation * abs(start[i]):
+            if abs(z[row, i]) <= TOLERANCE.accuracy * abs(start[i]):
                 z[row, i] = 0.0
     return z
 

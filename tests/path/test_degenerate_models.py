@@ -164,6 +164,7 @@ def test_a_density_that_is_zero_until_somebody_is_that_rich():
         pytest.param("traffic", 248, id="a flat tie at the end, with a face beyond"),
         pytest.param("search", 84, id="one steep corner behind another"),
         pytest.param("search", 637, id="a steep corner met within rounding"),
+        pytest.param("cournot", 2069, id="a flat tie at the start, in odd units"),
         pytest.param("dynamic", 502, id="a density's tail beside a value function"),
     ],
 )
@@ -177,8 +178,9 @@ def test_a_hard_member_of_a_family(family, seed):
         lambda a: (a - 0.3) / cs.sqrt((a - 0.3) ** 2),
         lambda a: 1e-3 * (a - 0.3) / cs.sqrt((a - 0.3) ** 2) - 1,
         lambda a: cs.atan(1 / (a - 0.3)),
+        lambda a: cs.sqrt(abs(a - 0.3)) + cs.where(a > 0.3, 1e-4, 0),
     ],
-    ids=["sign", "slight", "arctangent"],
+    ids=["sign", "slight", "arctangent", "beside a root"],
 )
 def test_no_bridge_spans_a_jump(jumping):
     path = small(lambda a, x: [x - jumping(a)], [-1]).trace("a", to=1)

@@ -119,11 +119,12 @@ def _is_across_a_root(near: Bank, far: Bank) -> bool:
             continue
         place = Place(moving.pieces - 1, moving.path.pieces[moving.pieces - 1].end)
         order, ahead, slope = orders(moving.path, place)
-        ahead = np.where(np.abs(ahead) <= TOLERANCE.near * scale[-1], np.abs(ahead), 0.0)
         is_on_zero = system.roots_of_zero(other.point) > system.roots_of_zero(moving.point)
         is_on_zero &= bool(np.isfinite(other.point.rows[other.basis.active]).all())
         order = np.clip(np.nan_to_num(order, nan=1.0), TOLERANCE.near if is_on_zero else 0.1, 1.0)
-        left = np.abs(slope) * np.maximum(ahead, gaps[-1] + EPSILON * scale[-1]) / order
+        ahead, width = np.abs(ahead), gaps[-1] + EPSILON * scale[-1]
+        beyond = ahead * np.maximum(width / ahead, 1) ** order / order
+        left = np.abs(slope) * np.where(ahead <= TOLERANCE.near * scale[-1], beyond, gaps[-1])
         allowed = allowed + 10 * np.nan_to_num(left, posinf=0.0)
     return bool((gaps[:-1] <= allowed).all())
 

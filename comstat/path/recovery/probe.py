@@ -155,10 +155,14 @@ class Probe:
             if not self.path.resolution(alpha) < move < self._reach:
                 return
             found = solver(system, np.append(np.clip(x, system.lower, system.upper), alpha))
-            if found.basis and any(back.passes_through(found.point.z) for back in self._elsewhere):
+            z, basis = found.point.z, found.basis
+            if basis is None:
+                continue
+            if any(back.passes_through(z) for back in self._elsewhere):
                 return
-            if found.basis and largest(found.point.z, sizes, len(x)) <= farthest:
-                yield found.point.z, Basis(self.system, found.basis.held, found.basis.sides)
+            is_near = largest(z, sizes, len(x)) <= farthest
+            if is_near or basis.rank(found.point, [system.parameter_row]) == system.size:
+                yield z, Basis(self.system, basis.held, basis.sides)
 
     def _tries(self, alpha: float) -> Iterator[tuple[Solver, Floats]]:
         by_newton = partial(newton, most_iterations=NEWTON_STEPS)
