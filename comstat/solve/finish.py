@@ -73,7 +73,11 @@ def finish(system: System, point: Point) -> Attempt:
         point = system.linearise(found.z, found) if len(basis.sides) else found
         basis = Basis(system, basis.held, point.sides)
         if basis.residual(point) <= TOLERANCE.settled:
-            rough = point.scale
+            rough, n = point.scale, system.unknowns
+            # A value that rounding has left outside its bound would be taken for a scale.
+            z = np.append(np.clip(point.z[:n], *system.fixed_bounds), point.z[n:])
+            if np.count_nonzero(z != point.z):
+                point = system.linearise(z, point, basis.sides)
             point = system.first_point(_without_noise(system, point, basis, borders).z)
             if np.count_nonzero(point.scale < 1e-6 * rough):
                 # In the scale of its start, a remnant of far larger terms passed for a value.
