@@ -26,9 +26,8 @@ def interior(system: System, z: Floats) -> Attempt:
         return newton(system, z)
     attempt = _follow_the_centre(system, z)
     nearer = nearer_on_rays(attempt.point, attempt.basis) if attempt.basis else None
-    if nearer is not None and (again := newton(system, nearer, 30)).solved:
-        return counted(again, attempt.iterations)
-    return attempt
+    # If no solution lies at the foot of the ray, only rounding error made one of the far point.
+    return attempt if nearer is None else counted(newton(system, nearer, 30), attempt.iterations)
 
 
 def _follow_the_centre(system: System, z: Floats) -> Attempt:

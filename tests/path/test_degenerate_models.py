@@ -159,6 +159,7 @@ def test_a_density_that_is_zero_until_somebody_is_that_rich():
     ("family", "seed"),
     [
         pytest.param("dispatch", 111, id="a lossless battery that cycles without limit"),
+        pytest.param("dispatch", 2703, id="a cycle so large that rounding hides the load"),
         pytest.param("dispatch", 483, id="a piece's own variable that is not unique"),
         pytest.param("dispatch", 518, id="a price that returns to zero"),
         pytest.param("traffic", 248, id="a flat tie at the end, with a face beyond"),
