@@ -62,9 +62,12 @@ def ends_in_flat_tie(frame: Frame, end: Point) -> bool:
         or (left[is_closing] <= TOLERANCE.tie * sizes[is_closing]).all()
     ):
         return False
+    if frame.noise > TOLERANCE.residual:
+        return True
     borders = [system.first_coordinate + frame.driver]
-    before, after = (frame.basis.rank(point, borders, TOLERANCE.near) for point in (start, end))
-    return after < before or frame.noise > TOLERANCE.residual
+    after = frame.basis.rank(end, borders, TOLERANCE.near)
+    # The frame's own rank, by a finer tolerance, often saves the second factorisation.
+    return after < frame.rank and after < frame.basis.rank(start, borders, TOLERANCE.near)
 
 
 def examine(
