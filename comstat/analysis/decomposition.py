@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from comstat.analysis.response import Response, parameter_rows
+from comstat.analysis.response import Response
 from comstat.analysis.sampling import resolve
 from comstat.analysis.sections import Section, values_at, whole_pieces
 from comstat.path.curve.path import Path
@@ -111,7 +111,7 @@ class Decomposition:
         system, piece, n = self._system, section.piece, self._system.unknowns
         z = self._widened(self.path.z_at(Place(section.index, s)))
         point = self._near = system.linearise(z, self._near, basis.sides)
-        borders = [system.first_coordinate + piece.driver, *parameter_rows(system)[1:].tolist()]
+        borders = [system.first_coordinate + piece.driver, *system.parameter_rows[1:]]
         response = Response(system, point, basis.bordered(*borders), not piece.leg.not_unique)
         speed = value_at(derivative(self.path.coefficients(section.index)[piece.driver]), s)
         tangent = speed * response.move(n)

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from comstat.analysis.response import Response, parameter_rows
+from comstat.analysis.response import Response
 from comstat.errors import ModelError
 from comstat.run import walras
 from comstat.solve.finish import Attempt
@@ -152,7 +152,7 @@ class _Search:
         point = system.first_point(np.append(economy.attempt.point.z, self._values[positions]))
         assert economy.attempt.basis is not None
         basis = Basis(system, economy.attempt.basis.held, point.sides)
-        response = Response(system, point, basis.bordered(*parameter_rows(system).tolist()))
+        response = Response(system, point, basis.bordered(*system.parameter_rows))
         rows = system.inputs + system.output_count + problem.walras
         slots = range(system.unknowns, system.inputs)
         slopes = np.stack([response.effects(response.move(slot))[0][rows] for slot in slots], 1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from comstat.analysis.response import Response, parameter_rows
+from comstat.analysis.response import Response
 from comstat.analysis.sections import not_unique_rows
 from comstat.analysis.sizes import Sizes
 from comstat.path.curve.path import Path
@@ -81,7 +81,7 @@ def _smooth_slopes(system: System, point: Point, basis: Basis, positions: Ints) 
         or not np.isfinite(point.jacobian.entries).all()
     ):
         return None
-    response = Response(system, point, basis.bordered(*parameter_rows(system).tolist()))
+    response = Response(system, point, basis.bordered(*system.parameter_rows))
     if not response.is_regular:
         return None
     rows = reported_rows(system)[positions]

@@ -54,8 +54,3 @@ class Response:
         with np.errstate(invalid="ignore", over="ignore"):
             sweeps.propagate(system.code, change)
         return np.concatenate([move, change[system.program.outputs]]), change[system.pattern.roots]
-
-
-def parameter_rows(system: System) -> Ints:
-    """The rows that hold the moving parameters."""
-    return np.arange(system.first_coordinate + system.unknowns, system.first_kink)

@@ -5,7 +5,7 @@ Where that holds at all prices, the equilibrium is unique and the tâtonnement f
 
 import numpy as np
 
-from comstat.analysis.response import Response, parameter_rows
+from comstat.analysis.response import Response
 from comstat.solve.finish import Attempt
 from comstat.start.markets import Markets
 from comstat.system.basis import Basis
@@ -48,7 +48,7 @@ def _price_effects(markets: Markets, z: Floats) -> Floats | None:
     """∂(excess demand i)/∂log(price k), with the other variables adjusting."""
     system, (others, prices) = markets.system, markets.parts(z)
     point = system.first_point(np.concatenate([others, prices]))
-    rows = Basis.nearest(system, point).bordered(*parameter_rows(system).tolist())
+    rows = Basis.nearest(system, point).bordered(*system.parameter_rows)
     response = Response(system, point, rows)
     effects = np.empty((len(prices), len(prices)))
     for k, price in enumerate(prices.tolist()):

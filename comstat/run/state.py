@@ -62,7 +62,7 @@ def state_of(system: System, attempt: Attempt, digits: int | None = None) -> Sta
     state.message = (
         f"Solved in {attempt.iterations} iteration{'' if attempt.iterations == 1 else 's'}."
     )
-    borders = list(range(system.first_coordinate + system.unknowns, system.first_kink))
+    borders = system.parameter_rows
     state.not_unique = not_unique(system, point, basis, zero, borders)
     if not digits:
         warn_if_uncertain(rounding.at_solution(point, basis, borders))

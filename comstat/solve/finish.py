@@ -50,7 +50,7 @@ class Attempt:
 
 def finish(system: System, point: Point) -> Attempt:
     """Newton's method on the bounds that seem to hold, revised until they do."""
-    borders = system.first_coordinate + np.arange(system.unknowns, system.inputs)
+    borders = np.array(system.parameter_rows, np.int64)
     start, seen = point, set()
     for _ in range(ROUNDS):
         basis = Basis.nearest(system, point)
@@ -138,8 +138,7 @@ def _rays(system: System, point: Point, basis: Basis, growth: Floats) -> Iterato
 
 def _matrix(system: System, point: Point, basis: Basis) -> Matrix:
     """The Jacobian of the active rows, with the parameters held."""
-    rows = basis.bordered(*range(system.first_coordinate + system.unknowns, system.first_kink))
-    return system.matrix(point, rows)
+    return system.matrix(point, basis.bordered(*system.parameter_rows))
 
 
 def _stays_near(point: Point, found: Point, miss: float) -> bool:

@@ -23,9 +23,7 @@ def nearer_on_rays(point: Point, basis: Basis) -> Floats | None:
     is_open = system.switches & (system.lower > -np.inf) & (system.upper == np.inf)
     if np.count_nonzero(is_open & (basis.held == 0)) < 2:
         return None
-    matrix = system.matrix(
-        point, basis.bordered(*range(system.first_coordinate + n, system.first_kink))
-    )
+    matrix = system.matrix(point, basis.bordered(*system.parameter_rows))
     factors, z = system.factor(matrix), point.z.copy()
     free = [column for column in skipped(factors)[0].tolist() if column < n and is_open[column]]
     for column in free if len(free) <= MOST_RAYS else ():

@@ -80,14 +80,15 @@ def _natural_sizes(system: System, point: Point) -> Floats:
     n, pattern, generous = system.unknowns, system.pattern, point.scale.copy()
     if not scaling.generous_scales(pattern, point.jacobian, generous, np.full(n, np.inf)):
         return np.zeros(n)
-    active = Basis.nearest(system, point).active
+    basis = Basis.nearest(system, point)
+    active = basis.active
     if _feel_their_own(pattern, point.jacobian.entries, active, point.scale, point.weight):
         return np.zeros(n)
     system.focus(point)
     generous = point.scale.copy()
     scaling.generous_scales(pattern, point.jacobian, generous, _room(system.code)[:n])
     weight = scaling.weigh(pattern, point.jacobian, generous)
-    rows = np.append(active, np.arange(system.first_coordinate + n, system.first_kink))
+    rows = basis.bordered(*system.parameter_rows)
     factors = system.factor(system.matrix(replace(point, scale=generous, weight=weight), rows))
     nudges = np.zeros(system.size)
     nudges[:n] = point.weight[active] * (2 + np.sin(np.arange(n) ** 2.0)) / 3

@@ -148,6 +148,11 @@ class System:
         return parameters.names[int((parameters.nodes == self.moving[-1]).argmax())]
 
     @property
+    def parameter_rows(self) -> list[int]:
+        """The coordinate rows that hold the moving parameters."""
+        return list(range(self.first_coordinate + self.unknowns, self.first_kink))
+
+    @property
     def parameter_row(self) -> int:
         """The coordinate row of the last moving parameter, which is a path's own."""
         return self.first_kink - 1

@@ -10,8 +10,7 @@ from itertools import groupby
 import numpy as np
 
 from comstat.analysis.maps.plane import INSET, Line
-from comstat.analysis.maps.strands import Site, Strand, follow, frame_at
-from comstat.path.branches.following import follow_branches
+from comstat.analysis.maps.strands import Site, Strand, branches_of, follow, frame_at
 from comstat.path.curve.path import Path
 from comstat.path.curve.pieces import Place
 from comstat.path.status import Ending, Status
@@ -34,9 +33,7 @@ def ways_back(system: System, line: Line, site: Site) -> list[Strand]:
     if frame is None:
         return []
     path = follow(frame, ACROSS, 1 if t > 0.5 else -1, _when_far_enough)
-    branches = follow_branches(path, MOST_STEPS)
-    if branches and branches[-1].status == "interrupted":
-        raise KeyboardInterrupt
+    branches = branches_of(path, MOST_STEPS)
     has_turned = any(mark.kind == "fold" for mark in path.marks)
     return [Strand(line, part) for part in [path] * has_turned + branches]
 

@@ -13,8 +13,7 @@ import numpy as np
 
 from comstat.analysis.maps import edges
 from comstat.analysis.maps.plane import INSET, Line, Plane, margin
-from comstat.analysis.maps.strands import Site, State, Strand, strands_from
-from comstat.path.branches.following import follow_branches
+from comstat.analysis.maps.strands import Site, State, Strand, branches_of, strands_from
 from comstat.path.curve.pieces import Place
 from comstat.tape.arrays import Flags, Floats
 
@@ -173,9 +172,7 @@ class Net:
     def _trace(self, line: Line, t: float, site: Site) -> None:
         for strand in strands_from(self.plane, line, site, t):
             has_exits = any(mark.exits for mark in strand.path.marks)
-            branches = follow_branches(strand.path, None) if has_exits else []
-            if branches and branches[-1].status == "interrupted":
-                raise KeyboardInterrupt
+            branches = branches_of(strand.path) if has_exits else []
             for part in [strand, *(Strand(line, branch) for branch in branches)]:
                 self.strands[line].append(part)
                 if line.level in (INSET, 1 - INSET):

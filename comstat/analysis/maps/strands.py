@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from comstat.analysis.maps.plane import Course, Plane
+from comstat.path.branches.following import follow_branches
 from comstat.path.curve.path import Path
 from comstat.path.curve.pieces import Leg, Place
 from comstat.path.polynomials import derivative, value_at
@@ -104,6 +105,14 @@ def follow(
     if path.status == "interrupted":
         raise KeyboardInterrupt
     return path
+
+
+def branches_of(path: Path, max_steps: int | None = None) -> list[Path]:
+    """As in `follow`, an interruption ends the whole survey."""
+    branches = follow_branches(path, max_steps)
+    if branches and branches[-1].status == "interrupted":
+        raise KeyboardInterrupt
+    return branches
 
 
 class Strand:
